@@ -34,6 +34,23 @@ def test_a_file_with_a_method_becomes_a_table_and_two_figures(root, tmp_path, mo
     assert record["sources"]["methods"]["nearer"]["source"] == MINE
 
 
-def test_the_large_plan_asks_for_100_000_variables(root):
+def test_the_large_plan_makes_the_chapter_race_on_100_000_variables(root):
+    """The chapter's own cells turn the plan's parameters into problems. Solving them takes long."""
+
+    class Raced(Exception):
+        pass
+
+    def compare(methods, family, sizes, *rest, **rules):
+        raise Raced(experiments.find_family(family)(max(sizes), 0, 0).problem.dim)
+
     (job,) = plan.read(root / "data/benchmarks-large.yml")
-    assert job.parameters["sparse_size"] >= 100_000
+    cells = jupytext.reads(job.notebook.text, "ipynb").cells
+    defaults, setup, *others = (cell.source for cell in cells if cell.cell_type == "code")
+    (race,) = (source for source in others if '"obstacle"' in source)
+    names = {}
+    exec(defaults, names)
+    names |= job.parameters
+    exec(setup, names)
+    with pytest.raises(Raced) as raced:
+        exec(race, names | {"compare": compare})
+    assert 100_000 <= raced.value.args[0] < 101_000

@@ -81,7 +81,9 @@ TRANSFORMS = [np.log1p, np.sqrt, np.tanh, lambda t: (t - 0.3) ** 3, lambda t: -n
 
 
 @given(seeds, st.sampled_from(TRANSFORMS), st.booleans(), st.integers(0, 6), st.integers(0, 40))
-def test_no_success_elsewhere_under_transforms_shifts_and_units(seed, phi, kinked, shift, budget):
+def test_success_at_the_solution_alone_under_transforms_shifts_and_units(
+    seed, phi, kinked, shift, budget
+):
     rng = np.random.default_rng(seed)
     n = rng.integers(1, 5)
     units, solution = 10.0 ** rng.integers(-6, 7, n), rng.uniform(-0.7, 0.7, n) + 10.0**shift
@@ -93,9 +95,13 @@ def test_no_success_elsewhere_under_transforms_shifts_and_units(seed, phi, kinke
 
     C = qe.Box(units * (10.0**shift - 1), units * (10.0**shift + 1))
     near = units * (solution + 10 ** rng.uniform(-5, 0) * rng.normal(size=n))
-    result = qe.solve(qe.Minimization(lambda x: phi(convex(x)), C), near, max_iter=budget)
-    assert not result.success or convex(result.x) < 1e-6
-    assert (result.certificate is None) == (result.evidence != "subgradients")
+    problem = qe.Minimization(lambda x: phi(convex(x)), C)
+    cut_short = qe.solve(problem, near, max_iter=budget)
+    finished = qe.solve(problem, near)
+    assert finished.success
+    for result in cut_short, finished:
+        assert not result.success or convex(result.x) < 1e-6
+        assert (result.certificate is None) == (result.evidence != "subgradients")
 
 
 @pytest.mark.parametrize("name", sets())

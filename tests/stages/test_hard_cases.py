@@ -143,14 +143,15 @@ def test_a_given_gradient_is_used_by_the_check_too():
 
 
 @pytest.mark.slow
-def test_a_large_field_that_is_not_monotone_ends_within_a_budget():
+def test_a_large_field_that_is_not_monotone_is_solved_within_a_budget():
     rng, n = np.random.default_rng(0), 120
     M, c = abs(rng.normal(size=(n, n))), rng.normal(size=n)
     C = qe.Box(c - np.pi / 2, c + np.pi / 2)
     problem = qe.FixedPoint(lambda x: c - np.arctan(M @ (x - c) ** 3), C)
     result = qe.solve(problem, c + rng.uniform(-1, 1, n))
-    assert result.nfev < 10**6
-    assert result.success == (problem.gap(result.x) <= result.tol)
+    assert result.success and result.nfev < 10**6
+    x = result.x
+    assert x == pytest.approx(c - np.arctan(M @ (x - c) ** 3), abs=1e-6)
 
 
 def test_a_function_that_refuses_points_outside_the_rows():
