@@ -17,7 +17,7 @@ serve:  ## the built site, to this machine only
 		|| { echo "The server has ended. If port $(PORT) was taken: make serve PORT=NUMBER"; exit 1; }
 
 test: notebooks  ## the tests; those that need a browser also need `make book`
-	$(BIN)/python -m compileall -q lib  # once, and not in each of the processes that the tests start
+	$(BIN)/python -m compileall -q lib numerics tools  # once, and not in each of the processes that the tests start
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
 lab: notebooks  ## the notebooks in JupyterLab; in a container the user is often root
@@ -32,7 +32,7 @@ pdf: notebooks  ## the book as _build/latex/quasieq.pdf
 
 lint: notebooks
 	$(BIN)/ruff check . chapters/*.ipynb
-	$(BIN)/ruff format --check lib tests _ext benchmarks
+	$(BIN)/ruff format --check lib numerics tools tests _ext benchmarks
 	$(BIN)/mypy
 
 install-check: $(ENV)  ## after `make book`: use a wheel and a git URL outside the checkout

@@ -10,7 +10,7 @@ repository:
   branch: main
 
 execute:
-  execute_notebooks: cache  # _ext/build.py empties the cache when lib/ or data/ changes
+  execute_notebooks: cache  # _ext/build.py empties the cache when the library or data/ changes
   timeout: 900
   stderr_output: error
 

@@ -16,8 +16,8 @@ from contents import BUILD, ROOT, chapters
 from execute import execute
 from handouts import WHEEL, for_download
 
-from quasieq._figures.worker import ONE_THREAD
-from quasieq._results.store import checksum, source_digest
+from quasieq_tools.plans.worker import ONE_THREAD
+from quasieq_tools.results.store import checksum, source_digest
 
 TEX = (
     "texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf "

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import yaml
 
-from quasieq._myst.book import Book, Page, Place, parameters_cell
+from quasieq_tools.notebook.myst.book import Book, Page, Place, parameters_cell
 
 __all__ = ["Page", "Place", "parameters_cell"]
 

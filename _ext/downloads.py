@@ -16,7 +16,7 @@ from handouts import WHEEL, for_download
 from lite import PYODIDE
 from pybtex.database import BibliographyData, Entry, Person
 
-from quasieq._results import store
+from quasieq_tools.results import store
 
 FOLDER = BUILD / "downloads"
 PDF = BUILD / "latex/quasieq.pdf"

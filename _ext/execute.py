@@ -17,7 +17,7 @@ from jupyter_core.utils import ensure_event_loop
 from nbformat import NotebookNode
 from traitlets.config import Config
 
-from quasieq.notebook import STRICT
+from quasieq_tools.notebook.page import STRICT
 
 RESULTS = BUILD / "results"  # each chapter's files, from the very run that the site shows
 AT_ONCE = 2  # more would disturb the chapters that measure time, and the longest sets the pace

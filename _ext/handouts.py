@@ -17,8 +17,8 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
 import quasieq
-from quasieq._myst.plain import Rewriter, heading
-from quasieq._results import saving
+from quasieq_tools.notebook.myst.plain import Rewriter, heading
+from quasieq_tools.results import saving
 
 WHEEL = f"quasieq-{quasieq.__version__}-py3-none-any.whl"
 SITE = CONFIG["html"].get("baseurl", "").rstrip("/")

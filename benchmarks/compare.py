@@ -11,8 +11,8 @@ from itertools import count, islice
 import numpy as np
 
 from quasieq import instances
-from quasieq._results.table import Table
 from quasieq.experiments import compare
+from quasieq_tools.results.table import Table
 
 NUMBERS = ["method", "n", "index", "solved", "error", "iterations", "calls", "note"]
 STEPS, REPEATS = 1000, 6  # the fastest of the runs is the least disturbed

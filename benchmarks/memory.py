@@ -10,8 +10,8 @@ import re
 from pathlib import Path
 
 from quasieq import rivals
-from quasieq._results.table import Table
 from quasieq.experiments import compare
+from quasieq_tools.results.table import Table
 
 METHODS = {"default": "auto", "active set": rivals.active_set, "L-BFGS-B": rivals.lbfgsb}
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from quasieq import experiments
-from quasieq._results.table import Table
+from quasieq_tools.results.table import Table
 
 BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 NUMBERS = ["method", "n", "index", "iterations", "error"]  # every field but the seconds

@@ -32,7 +32,7 @@ def quasieq(*arguments, **options):
         for kind in (signal.SIGINT, signal.SIGHUP):
             signal.signal(kind, signal.SIG_DFL)
 
-    program = "import sys, quasieq._cli as cli; sys.exit(cli.main())"
+    program = "import sys, quasieq_tools.cli as cli; sys.exit(cli.main())"
     return subprocess.Popen(
         [sys.executable, "-P", "-c", program, *map(str, arguments)],
         stdout=subprocess.PIPE,

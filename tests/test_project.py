@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import quasieq as qe
-from quasieq._cli import main
-from quasieq._results import store
+from quasieq_tools.cli import main
+from quasieq_tools.results import store
 
 
 def test_the_readme_example(root):
@@ -40,7 +40,7 @@ def test_version_and_help(root, capsys):
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     termios = pytest.importorskip("termios")
-    program = "import quasieq._cli as cli; cli.main()"
+    program = "import quasieq_tools.cli as cli; cli.main()"
     command = [sys.executable, "-c", program, "reproduce", "--sizes", "3", "--out", tmp_path]
     command += ["--instances", "2", "--max-iter", "5"]
     screen, terminal = os.openpty()
@@ -55,10 +55,17 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "changed", ["lib/_driver/solve.py", "lib/_figures/player.js", "data/published.csv"]
+    "changed",
+    [
+        "quasieq/algorithm.py",
+        "quasieq_numerics/sets/box.py",
+        "quasieq_tools/notebook/player.js",
+        "data/published.csv",
+    ],
 )
 def test_a_change_of_library_or_data_empties_the_build(changed, tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "PACKAGE", shutil.copytree(store.PACKAGE, tmp_path / "lib"))
+    for name, folder in dict(store.PACKAGES).items():
+        monkeypatch.setitem(store.PACKAGES, name, shutil.copytree(folder, tmp_path / name))
     monkeypatch.setattr(store, "DATA", shutil.copytree(store.DATA, tmp_path / "data"))
     cached = tmp_path / "_build/cached"
     build.forget_if_stale(cached.parent)

@@ -1,23 +1,27 @@
 """Equilibrium problems with quasiconvex bifunctions."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
-from . import _methods as _methods  # released notebooks read it
-from . import checks, instances, methods
-from ._check.certificate import Certificate
-from ._driver.result import History, Result
-from ._driver.solve import solve
-from ._problems.base import Equilibrium, Minimization, Problem
-from ._problems.files import load
-from ._problems.fractional import FractionalGVI, ratio_subgradient
-from ._problems.game import NashGame
-from ._problems.variational import FixedPoint, VariationalInequality
-from ._sets.ball import Ball
-from ._sets.box import Box
-from ._sets.polyhedron import Polyhedron
-from ._sets.product import Product
-from ._sets.simplex import Simplex
-from ._status import Status
+from quasieq_numerics.gap.certificate import Certificate
+from quasieq_numerics.sets.ball import Ball
+from quasieq_numerics.sets.box import Box
+from quasieq_numerics.sets.polyhedron import Polyhedron
+from quasieq_numerics.sets.product import Product
+from quasieq_numerics.sets.simplex import Simplex
+
+from . import _tools, checks, instances, methods
+from .problems.equilibria import Equilibrium, Minimization, Problem
+from .problems.fractional import FractionalGVI, ratio_subgradient
+from .problems.games import NashGame
+from .problems.variational import FixedPoint, VariationalInequality
+from .solving.result import History, Result
+from .solving.solve import solve
+from .status import Status
+
+if TYPE_CHECKING:
+    from quasieq_tools.problem_files import load
+_tools.load_on_demand(__name__, "quasieq_tools.problem_files")
 
 __version__ = version("quasieq")
 __all__ = [

@@ -7,10 +7,9 @@ import random
 import traceback
 from pathlib import Path
 
-import quasieq
-from quasieq._myst.plain import FOLDED
+from quasieq_tools.notebook.myst.plain import FOLDED
+from quasieq_tools.results.store import PACKAGES
 
-LIBRARY = Path(quasieq.__file__).parent
 # Numbers that belong to the code's structure, and that nobody would change alone.
 STRUCTURE = ast.JoinedStr, ast.Slice, ast.Compare
 SHAPES = {"dim", "axis", "reshape", "eye", "zeros", "ones", "full", "round", "claim", "figure"}
@@ -38,7 +37,8 @@ def run(page, parameters, edit=None):
             _execute(source, name, names)
         except ValueError as error:
             raised = traceback.extract_tb(error.__traceback__)[-1]
-            refused = Path(raised.filename).is_relative_to(LIBRARY) and "raise " in raised.line
+            ours = any(map(Path(raised.filename).is_relative_to, PACKAGES.values()))
+            refused = ours and "raise " in raised.line
             if source == cell.source or not refused:
                 raise
             _execute(cell.source, name, names)

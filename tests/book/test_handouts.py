@@ -9,7 +9,7 @@ import nbformat
 import pytest
 from contents import BOOK, ROOT, Page, Place, chapters, parameters_cell
 
-from quasieq._myst.plain import Rewriter
+from quasieq_tools.notebook.myst.plain import Rewriter
 
 EDITIONS = [handouts.for_lab, handouts.for_download, handouts.for_browser]
 MYST = re.compile(

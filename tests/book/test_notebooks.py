@@ -14,7 +14,7 @@ from contents import ROOT, Page
 from stored import whole
 
 from quasieq import experiments
-from quasieq._results import store
+from quasieq_tools.results import store
 
 SMALL = {"sizes": 20, "instances": 8, "seed": 0, "step_scale": 1, "max_iter": 40, "repeats": 2}
 

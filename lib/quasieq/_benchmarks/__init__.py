@@ -1,8 +1,0 @@
-"""The names that a downloaded notebook "Benchmarks" of version 0.1.0 imports. Nothing else does.
-
-They lead to :mod:`quasieq.instances`, :mod:`quasieq.rivals` and the judge of comparisons.
-"""
-
-from ..instances import _classics as classics
-
-__all__ = ["classics"]

@@ -1,1 +1,0 @@
-"""Figures: the player behind the sliders, and the batch that runs a plan through papermill."""

@@ -1,1 +1,0 @@
-"""Stored results, their tables, and the parameters that produce them."""

@@ -1,0 +1,122 @@
+"""Games, in which the evidence and the gap are taken player by player."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from quasieq_numerics.arrays import Array
+from quasieq_numerics.calls import Checked
+from quasieq_numerics.gap.tolerance import Tolerance
+from quasieq_numerics.gap.verdict import Verdict, by_search
+from quasieq_numerics.oracle.differences import derivative
+from quasieq_numerics.oracle.oracle import Oracle, Response, Section, minimising, nearby, scale_for
+from quasieq_numerics.scale import Scale
+from quasieq_numerics.sets.convert import (
+    intersect,
+    is_pair,
+    keeps_feasible,
+    listed,
+    read_items,
+    slice_of,
+)
+from quasieq_numerics.sets.product import Product
+
+from .equilibria import Problem
+
+
+class NashGame(Problem):
+    """A game: player ``i`` picks a block of ``x`` in ``sets[i]`` to minimise ``costs[i](x)``.
+
+    ``f(x, y)`` sums what the players would lose by moving alone from ``x`` to their part of ``y``.
+    That sum need not be quasiconvex, so the subgradient and the gap are taken player by player.
+
+    ``shared`` is a set, or a list of constraints, on the whole of ``x``. Such a game has many
+    equilibria. The solution is the variational one, at which all players face the same prices.
+    """
+
+    def __init__(
+        self, costs: Sequence[Callable[[Array], float]], sets: Sequence[Any], shared: Any = None
+    ) -> None:
+        if not (hasattr(costs, "__len__") and hasattr(sets, "__len__")):
+            raise TypeError("costs and sets must be lists, with one entry for each player")
+        if len(costs) != len(sets):
+            raise ValueError(f"costs has {len(costs)} entries but sets has {len(sets)}")
+        self.C = self._own = Product(*([C] if is_pair(C) else C for C in sets))
+        self._costs = [Checked(f"costs[{i}]", cost) for i, cost in enumerate(costs)]
+        if (shared := listed(shared)) is not None and not (isinstance(shared, list) and not shared):
+            items = read_items(shared, "shared")
+            try:
+                self.C = intersect([self._own, *items], keep_feasible=keeps_feasible(shared))
+            except ValueError as error:
+                error.add_note("quasieq was intersecting the players' sets with shared")
+                raise
+            if self.C.statement:  # only the shared constraints' prices are reported
+                self.C.statement[0] = [replace(rows, sign=0.0) for rows in self.C.statement[0]]
+
+    def _cost(self, player: int, x: Array, y: Array) -> float:
+        joint = x.copy()
+        joint[self._own.factors[player][1]] = y
+        return self._costs[player](joint)
+
+    def _player(
+        self, player: int, x: Array, eps: float, shared: bool = True
+    ) -> tuple[Oracle, Array]:
+        """One player's own problem with the others held at ``x``, and that player's part of it."""
+        C, block = self._own.factors[player]
+        C = slice_of(self.C, x, block) if shared and self.C is not self._own else C
+        return minimising(partial(self._cost, player, x), C, Scale(C.widths, eps)), x[block]
+
+    def section(self, x: Array) -> Section:
+        players = [self._player(k, x, 0.0, shared=False) for k in range(len(self._costs))]
+        losses = [(own.section(y), i) for (own, y), (_, i) in zip(players, self._own.factors)]
+        return lambda y: sum([loss(y[i]) for loss, i in losses])
+
+    def oracle(self, x: Array) -> Oracle:
+        def differences(x: Array, h: Array) -> Array:
+            parts = enumerate(self._own.factors)
+            return np.hstack(
+                [derivative(partial(self._cost, k, x), x[i], C, h[i]) for k, (C, i) in parts]
+            )
+
+        def in_turn(x: Array) -> Response:
+            gain = 0.0
+            for k, (_, block) in enumerate(self._own.factors):
+                own, y = self._player(k, x, scale.eps)
+                found = by_search(own, y, Tolerance(own, y), whole=True)
+                gain, x = gain + found.gap, x.copy()
+                x[block] = found.witness
+            return Response(gain, x)
+
+        scale = scale_for(lambda z: [cost(z) for cost in self._costs], self.C, x)
+        return Oracle(self.C, scale, self.section, differences=differences, responder=in_turn)
+
+    def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
+        eps, witness, found = oracle.scale.eps, x.copy(), []
+        # At a mixed equilibrium a cost is flat, so its size is also taken where all have moved.
+        moved = self._own.restore(nearby(self._own, x, oracle.scale.lengths(x) / 4))
+        for k, (_, block) in enumerate(self._own.factors):
+            own, y = self._player(k, x, eps)
+            unsettled = Tolerance(*self._player(k, moved, eps, shared=False))
+            found.append(by_search(own, y, Tolerance(own, y, tol, unsettled.size), whole))
+            witness[block] = found[-1].witness
+            if not (whole or found[-1].solved):
+                return Verdict(False, sum(v.gap for v in found), found[-1].tol, witness, oracle(x))
+        gap, limit = sum(v.gap for v in found), sum(v.tol for v in found) if tol is None else tol
+        solved, slope = (
+            all(v.solved for v in found) and gap <= limit,
+            np.hstack([v.slope for v in found]),
+        )
+        certificates: Any = [v.certificate for v in found]
+        if solved and self.C is not self._own and limit < math.inf:
+            # Every equilibrium has a gap of 0. Only at the variational one is no joint move better.
+            joint = super().check(oracle, x, tol)
+            solved, witness, slope = joint.solved, joint.witness, joint.slope
+        elif not self.C.contains(witness):
+            witness = self.C.restore(witness)
+        return Verdict(
+            solved, gap, limit, witness, slope, certificates if all(certificates) else None
+        )

@@ -1,0 +1,1 @@
+"""Race methods on problems, before one judge."""

@@ -1,0 +1,1 @@
+"""What a chapter needs in order to run as a notebook."""

@@ -1,0 +1,1 @@
+"""Spread work over processes or a cluster, and resume it after a kill."""

@@ -1,0 +1,1 @@
+"""Run the notebooks of a plan through papermill, and keep their figures and tables."""

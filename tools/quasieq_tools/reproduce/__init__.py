@@ -1,0 +1,1 @@
+"""Rerun the experiments of the paper's Section 4."""
