@@ -13,12 +13,16 @@ import numpy as np
 
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.oracle.oracle import Oracle
-from quasieq_numerics.sets.base import FAR, REMOTE
+from quasieq_numerics.sets.divergence import FAR, REMOTE, remoteness
 from quasieq_numerics.stages import interior_point, newton, quasi_newton
-from quasieq_numerics.stages.cutting_planes import CUTTING_LIMIT, cutting_planes
+from quasieq_numerics.stages.cutting_planes import MAX_CUTTING_DIM, cutting_planes
 from quasieq_numerics.stages.extragradient import in_batches, while_it_pays
-from quasieq_numerics.stages.responses import best_responses, fixed_point, jumps
-from quasieq_numerics.stages.samples import SAMPLES, off_a_flat, samples
+from quasieq_numerics.stages.responses import (
+    best_responses_in_turn,
+    exact_best_responses,
+    newton_on_best_responses,
+)
+from quasieq_numerics.stages.samples import SAMPLES, leave_plateau, samples
 
 from .algorithm import normal_subgradient
 from .problems.equilibria import Equilibrium, Problem
@@ -48,18 +52,18 @@ SMOOTH = (
     Stage(newton.newton, lambda p, o: newton.suits(o) and not newton.goes_first(o)),
 )
 STAGES = (
-    Stage(jumps, lambda p, o: p.exact and p.C.bounded),
-    Stage(off_a_flat, lambda p, o: o.objective),
+    Stage(exact_best_responses, lambda p, o: p.exact and p.C.bounded),
+    Stage(leave_plateau, lambda p, o: o.objective),
     *SMOOTH,
-    Stage(best_responses, lambda p, o: isinstance(p, NashGame)),
-    Stage(cutting_planes, lambda p, o: p.dim <= CUTTING_LIMIT),
-    Stage(fixed_point, lambda p, o: isinstance(p, NashGame) and newton.suits(o)),
+    Stage(best_responses_in_turn, lambda p, o: isinstance(p, NashGame)),
+    Stage(cutting_planes, lambda p, o: p.dim <= MAX_CUTTING_DIM),
+    Stage(newton_on_best_responses, lambda p, o: isinstance(p, NashGame) and newton.suits(o)),
     Stage(
         newton.off_the_diagonal,
-        lambda p, o: type(p) is Equilibrium and not o.formula and newton.suits(o),
+        lambda p, o: type(p) is Equilibrium and not o.subgradient_formula and newton.suits(o),
     ),
 )
-SLOW = (Stage(while_it_pays, lambda p, o: not o.objective or p.dim > CUTTING_LIMIT),)
+SLOW = (Stage(while_it_pays, lambda p, o: not o.objective or p.dim > MAX_CUTTING_DIM),)
 RESTARTS = (
     Restart(lambda done: done.best_response(), STAGES, lambda p: 0 if p.exact else 3),
     # Where the gap is exact and the problem small, an attempt costs little.
@@ -82,7 +86,7 @@ def default(
         for _ in range(restart.times(problem)):
             if (yield from attempts.run(restart.start(attempts), restart.stages)):
                 break  # the objective falls all the way out, and would lead there again
-    if oracle.formula:
+    if oracle.subgradient_formula:
         steps = harmonic(first or C.widths(start).max())
         for x in in_batches(normal_subgradient(problem, start, steps)):
             yield x
@@ -108,11 +112,11 @@ class _Attempts:
         for stage in stages:
             end, applies = x, stage.applies(self.problem, self.oracle)
             iterates = islice(stage.run(self.oracle, x), MAX_ITER) if applies else ()
-            for end in takewhile(lambda y: self.C.remoteness(y, self.start) < FAR, iterates):
+            for end in takewhile(lambda y: remoteness(self.C, y, self.start) < FAR, iterates):
                 yield end
             if end is not x:
                 yield end
-                near = self.C.remoteness(end, x) < REMOTE**0.5
+                near = remoteness(self.C, end, x) < REMOTE**0.5
                 x = end if near and self._no_higher(end, x) else x
                 led_away |= (
                     not near and bool(self.oracle.objective) and self._no_higher(end, self.x)
@@ -131,4 +135,4 @@ class _Attempts:
         return witness
 
     def anywhere(self) -> Array:
-        return self.C.draw(self.rng, self.start, self.C.window(self.start))
+        return self.C.random_point(self.rng, self.start, self.C.window(self.start))

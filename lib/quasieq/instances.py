@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from quasieq_numerics.arrays import Array, count
+from quasieq_numerics.arguments import as_integer
+from quasieq_numerics.arrays import Array
 from quasieq_numerics.sets.box import Box
 
 from . import _tools
@@ -68,8 +69,8 @@ class Instance(_Fields):
 
 
 def seeded_generator(family: int, n: int, index: int, seed: int) -> np.random.Generator:
-    key = family, count("n", n, 1), count("index", index, 0)
-    return np.random.default_rng(np.random.SeedSequence(count("seed", seed, 0), spawn_key=key))
+    key = family, as_integer("n", n, 1), as_integer("index", index, 0)
+    return np.random.default_rng(np.random.SeedSequence(as_integer("seed", seed, 0), spawn_key=key))
 
 
 def paper(n: int, index: int = 0, seed: int = 0, *, signed: bool = False) -> Instance:

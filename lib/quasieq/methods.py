@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arrays import Array, array
+from quasieq_numerics.arguments import as_array
+from quasieq_numerics.arrays import Array
 from quasieq_numerics.stages import cutting_planes as cutting
 from quasieq_numerics.stages import extragradient as korpelevich
 
@@ -34,7 +35,7 @@ __path__: list[str] = []  # released pickles name modules below this one
 
 def auto(problem: Problem, x: ArrayLike) -> Iterator[Array]:
     """The default solver. It yields a point twice in a row when a stage has ended there."""
-    x = array("x", x, (problem.dim,))
+    x = as_array("x", x, (problem.dim,))
     yield from (y.copy() for y in default(problem, problem.oracle(x), x))
 
 
@@ -43,11 +44,11 @@ def cutting_planes(problem: Problem, x: ArrayLike) -> Iterator[Array]:
 
     Kinks do not matter, but a solution must lie behind every subgradient.
     """
-    x = array("x", x, (problem.dim,))
+    x = as_array("x", x, (problem.dim,))
     yield from (y.copy() for y in cutting.cutting_planes(problem.oracle(x), x))
 
 
 def extragradient(problem: Problem, x: ArrayLike, first: float | None = None) -> Iterator[Array]:
     """Look ahead, and step with the subgradient found there. ``first`` is the first trial step."""
-    x = array("x", x, (problem.dim,))
+    x = as_array("x", x, (problem.dim,))
     yield from (y.copy() for y in korpelevich.extragradient(problem.oracle(x), x, first))

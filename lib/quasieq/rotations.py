@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arrays import Array, array, norm, number
+from quasieq_numerics.arguments import as_array, as_number
+from quasieq_numerics.arrays import Array, norm
 from quasieq_numerics.stages.extragradient import GROWTH, THETA
 
 from .problems.equilibria import Minimization, Problem
@@ -32,12 +33,12 @@ def proximal_extragradient(
     below ``|x - y| ** 2 + |y - z| ** 2`` at the new point ``z``, which is what the proof needs. The
     proof is for a pseudomonotone ``f`` that is convex in its second argument.
     """
-    if step is not None and number("step", step) <= 0:
+    if step is not None and as_number("step", step) <= 0:
         raise ValueError(f"step must be positive, not {step:g}")
     f, given = problem.f, prox or partial(_prox, problem)
 
     def move(y: Array, x: Array, s: float) -> Array:
-        return array("the value of prox", given(y, x, s), x.shape)
+        return as_array("the value of prox", given(y, x, s), x.shape)
 
     s = first = step or max(1.0, norm(x)) / (norm(problem.subgradient(x)) or 1.0)
     while s > 0:

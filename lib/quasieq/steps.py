@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from quasieq_numerics.arrays import Array, number
+from quasieq_numerics.arguments import as_number
+from quasieq_numerics.arrays import Array
 
 Step = Callable[..., float]
 
@@ -14,14 +15,14 @@ STEP_SCALE = 100.0  # that of the paper's Section 4
 
 def harmonic(scale: float = STEP_SCALE, exponent: float = 1.0) -> Step:
     """The steps ``scale / (k + 1) ** exponent``. The defaults are the paper's."""
-    return partial(_harmonic, number("scale", scale), number("exponent", exponent))
+    return partial(_harmonic, as_number("scale", scale), as_number("exponent", exponent))
 
 
 def geometric(scale: float, ratio: float) -> Step:
     """The steps ``scale * ratio ** k``. Their sum is finite, so the paper's theorem is silent."""
-    if not 0 < (ratio := number("ratio", ratio)) <= 1:
+    if not 0 < (ratio := as_number("ratio", ratio)) <= 1:
         raise ValueError(f"ratio must lie in (0, 1], but is {ratio:g}")
-    return partial(_geometric, number("scale", scale), ratio)
+    return partial(_geometric, as_number("scale", scale), ratio)
 
 
 def _harmonic(scale: float, exponent: float, k: int) -> float:
@@ -46,7 +47,7 @@ def checked_rule(step: Step | None) -> Callable[[int, Array], float]:
     def length(k: int, x: Array) -> float:
         alpha = rule(k, x.copy()) if sees_x else rule(k)
         if not isinstance(alpha, float):
-            alpha = number(f"step({k})", alpha)
+            alpha = as_number(f"step({k})", alpha)
         if not 0 < alpha < math.inf:
             raise ValueError(f"step({k}) must be positive and finite, but is {alpha:g}")
         return alpha

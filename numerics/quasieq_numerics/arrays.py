@@ -1,17 +1,15 @@
-"""Turn what a caller passes into float arrays, or say why it cannot be right."""
+"""Small operations on vectors, and on matrices that may be dense or sparse."""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import lru_cache, wraps
-from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -27,7 +25,7 @@ ROUNDING = 1e-12
 DENSE_LIMIT = 3000  # the most variables for which we build an n by n matrix (72 MB) unasked
 
 
-def latest(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
+def cache_latest(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
     """Remember a method's value at the latest array, about which many parts of a run ask.
 
     The array is known by its identity, so it must not be changed in place.
@@ -41,55 +39,6 @@ def latest(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
         return kept[1]
 
     return remembering
-
-
-def floats(name: str, value: Any) -> Array:
-    """Return a dense float copy of ``value``, which may still hold NaN or infinity."""
-    try:
-        value = value.detach() if hasattr(value, "detach") else value  # PyTorch's tensors
-        raw = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-        if raw.dtype.kind in "cSU" or (raw.dtype == object and None in raw):
-            raise TypeError
-        return np.array(raw, dtype=float, order="C")
-    except (TypeError, OverflowError):
-        raise TypeError(f"{name} must hold real numbers, not {value!r:.60}") from None
-    except ValueError:
-        raise ValueError(f"{name} must be an array of numbers with rows of equal length") from None
-
-
-def array(name: str, value: Any, shape: tuple[int, ...] | None, infinite: bool = False) -> Array:
-    """Return a checked copy of ``value``. A shape of None asks for a vector of any length.
-
-    A column serves as a vector.
-    """
-    out = floats(name, value)
-    if out.shape[1:] == (1,) and (shape is None or shape == out.shape[:1]):
-        out = out[:, 0]
-    if out.size == 1 and (shape is None or math.prod(shape) == 1):
-        out = out.reshape((1,) if shape is None else shape)
-    if shape is None and (out.ndim != 1 or not out.size):
-        raise ValueError(f"{name} must be a non-empty vector, but has shape {out.shape}")
-    if shape is not None and out.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, but has shape {out.shape}")
-    if np.isnan(out).any() if infinite else not np.isfinite(out).all():
-        found = "NaN" if np.isnan(out).any() else "an infinite value"
-        raise ValueError(f"{name} holds {found}; replace it with a finite number")
-    return out
-
-
-def matrix(name: str, value: Any) -> Matrix:
-    """Return a two-dimensional float copy of ``value``, which stays sparse if it is."""
-    if isinstance(value, LinearOperator):
-        value = value @ np.eye(value.shape[1])
-    if not sparse.issparse(value):
-        out = np.atleast_2d(floats(name, value))
-        if out.ndim > 2:
-            raise ValueError(f"{name} must be a matrix, but has shape {out.shape}")
-        return out
-    if value.dtype.kind == "c":
-        raise TypeError(f"{name} must hold real numbers, not complex ones")
-    rows = value.reshape(1, -1) if value.ndim == 1 else value
-    return sparse.csr_array(rows, dtype=float, copy=True)
 
 
 def dense(M: Matrix) -> Array:
@@ -128,34 +77,11 @@ def row_norms(M: Matrix, columns: Array) -> Array:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def sides(low: Array, high: Array) -> tuple[Indices, Array, Array]:
+def finite_limits(low: Array, high: Array) -> tuple[Indices, Array, Array]:
     """The finite limits of unequal pairs, as ``sign * (value[index] - limit) >= 0``."""
     limits = np.array([low, high])
     side, index = np.nonzero(np.isfinite(limits) & (low < high))
     return index, np.where(side, -1.0, 1.0), limits[side, index]
-
-
-def number(name: str, value: Any) -> float:
-    """Return ``value`` as one finite float."""
-    return float(array(name, value, ()))
-
-
-def nonnegative(name: str, value: Any) -> float:
-    """Return ``value`` as one finite float of at least 0."""
-    if (value := number(name, value)) < 0:
-        raise ValueError(f"{name} must not be negative, but is {value:g}")
-    return value
-
-
-def count(name: str, value: Any, least: int) -> int:
-    """Return ``value`` as a whole number of at least ``least``."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
-    return int(value)
 
 
 def clip(x: Array, lower: Array, upper: Array) -> Array:
@@ -163,12 +89,12 @@ def clip(x: Array, lower: Array, upper: Array) -> Array:
     return np.minimum(np.maximum(x, lower), upper)
 
 
-def between(x: Array, lower: Array, upper: Array) -> bool:
+def in_box(x: Array, lower: Array, upper: Array) -> bool:
     """Whether every entry lies within its bounds. Counting is quicker than ``all``."""
     return bool(np.count_nonzero((lower <= x) & (x <= upper)) == len(x))
 
 
-def largest(values: ArrayLike) -> float:
+def max_abs(values: ArrayLike) -> float:
     """The largest finite absolute value, or 0 if there is none."""
     sizes = np.abs(np.asarray(values))
     return float(sizes[np.isfinite(sizes)].max(initial=0.0))
@@ -183,7 +109,7 @@ def norm(v: Array) -> float:
     return top * math.sqrt(np.vdot(v / top, v / top)) if 0 < top < math.inf else top
 
 
-def unit(v: Array) -> Array | None:
+def normalised(v: Array) -> Array | None:
     """``v`` scaled to length 1, or None if it is zero or not finite and so gives no direction."""
     length = norm(v)
     return v / length if 0 < length < math.inf else None
@@ -195,7 +121,7 @@ def last(items: Iterable[T]) -> T:
 
 
 @lru_cache(8)
-def generic(rows: int, dim: int) -> Array:
+def fixed_random_points(rows: int, dim: int) -> Array:
     """Points of the unit cube that are in no special position, and the same in every run."""
     points = np.random.default_rng(0).random((rows, dim))
     points.flags.writeable = False

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import EPS, Array, floats, matrix
+from .arguments import as_floats, as_matrix
+from .arrays import EPS, Array
 
 ONE_VARIABLE = (
     "The set has one variable. For n, give bounds as arrays or write Box(lower, upper, n)"
@@ -42,7 +43,7 @@ def count_call() -> None:
         meter.calls += 1
 
 
-class Checked:
+class UserFunction:
     """A function of points that must return a number, or an array of this ``shape``.
 
     A -1 in the shape stands for the number of variables, and with no shape any value passes.
@@ -95,7 +96,7 @@ def conformed(name: str, value: Any, shape: tuple[int, ...]) -> Any:
             f"{name} must return one number, but returned a pair. If that is a value and its "
             "gradient, write Minimization(objective, C, subgradient=True)"
         )
-    out = (matrix if len(shape) == 2 else floats)(f"the value of {name}", value)
+    out = (as_matrix if len(shape) == 2 else as_floats)(f"the value of {name}", value)
     if len(shape) < 2 and (out.shape == (*shape, 1) or out.size == 1 == math.prod(shape)):
         out = out.reshape(shape)
     if out.shape != shape:
@@ -104,7 +105,7 @@ def conformed(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     return out if shape else out.item()
 
 
-def precision(values: Iterable[Any]) -> float:
+def rounding_unit(values: Iterable[Any]) -> float:
     """The rounding unit of a function, told from a few of its values at points like any other.
 
     It is that of float32 if all of them fit into one, and some fill it. Whole numbers and halves
@@ -119,7 +120,7 @@ def precision(values: Iterable[Any]) -> float:
     return float(np.finfo(np.float32).eps) if filled else EPS
 
 
-def quiet() -> np.errstate:
+def without_numpy_warnings() -> np.errstate:
     """NaN and overflow are reported in the result, so NumPy need not warn of them as well."""
     modes: Any = {kind: "ignore" for kind, mode in np.geterr().items() if mode == "warn"}
     return np.errstate(**modes)

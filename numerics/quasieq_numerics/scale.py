@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import EPS, Array, latest
+from .arrays import EPS, Array, cache_latest
 
 SMALL = 1e-2  # a coordinate near 0 has no size to speak of, and gets this share of the typical one
 ZERO = 1e-8  # a share under which a coordinate is taken for a 0 that has been blurred
@@ -32,7 +32,7 @@ class Scale:
         w = self.widths(x)
         return np.minimum(w, np.maximum(np.abs(x / w).max() * w, 1.0))
 
-    @latest
+    @cache_latest
     def lengths(self, x: Array) -> Array:
         size, typical = abs(x), self.typical(x)
         return np.where(size > self.zero * typical, np.minimum(size, typical), SMALL * typical)

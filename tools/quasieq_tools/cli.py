@@ -15,7 +15,7 @@ from typing import Any
 from quasieq import __version__
 from quasieq.solving.named import METHODS
 from quasieq.solving.solve import solve
-from quasieq_numerics.arrays import count, number
+from quasieq_numerics.arguments import as_integer, as_number
 
 from .compare.comparison import Comparison
 from .parallel.pool import cores
@@ -138,8 +138,8 @@ def _figures(args: argparse.Namespace) -> bool:
         raise ValueError(
             f"{error.name} is missing: install quasieq with its extra [figures]"
         ) from None
-    workers = cores() if args.jobs is None else count("--jobs", args.jobs, 1)
-    if args.timeout is not None and number("--timeout", args.timeout) <= 0:
+    workers = cores() if args.jobs is None else as_integer("--jobs", args.jobs, 1)
+    if args.timeout is not None and as_number("--timeout", args.timeout) <= 0:
         raise ValueError(f"--timeout must be a positive number of seconds, not {args.timeout:g}")
     jobs = plan.read(args.plan, **_look(args))
     return runner.run(jobs, args.out, workers, args.scheduler, args.timeout)

@@ -14,7 +14,8 @@ import numpy as np
 import scipy.io
 
 from quasieq.problems.fractional import FractionalGVI
-from quasieq_numerics.arrays import Array, floats
+from quasieq_numerics.arguments import as_floats
+from quasieq_numerics.arrays import Array
 from quasieq_numerics.sets.box import Box
 
 try:
@@ -60,7 +61,7 @@ def load(path: str | os.PathLike[str]) -> FractionalGVI:
                     f"the file is truncated, damaged or not a {path.suffix.lower()} file "
                     f"({error!s:.80}); save or copy it again"
                 ) from None
-        return _problem({name: floats(name, data[name]) for name in NAMES})
+        return _problem({name: as_floats(name, data[name]) for name in NAMES})
     except MemoryError:
         raise MemoryError(f"{path} needs more memory than is free") from None
     except (ValueError, TypeError) as error:

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from quasieq_numerics.arrays import EPS, Array, array, count, dense, largest, norm
-from quasieq_numerics.calls import Checked
+from quasieq_numerics.arguments import as_array, as_integer
+from quasieq_numerics.arrays import EPS, Array, dense, max_abs, norm
+from quasieq_numerics.calls import UserFunction
 from quasieq_numerics.sets.base import ConvexSet
 from quasieq_numerics.sets.convert import as_set
 
@@ -64,11 +65,11 @@ def gp_subgradient(
 
     With ``star``, test the star subdifferential instead, which asks for ``g @ (y - x) > 0``.
     """
-    C, phi = as_set(C), Checked("phi", phi)
-    point, normal = array("x", x, (C.dim,)), array("g", g, (C.dim,))
+    C, phi = as_set(C), UserFunction("phi", phi)
+    point, normal = as_array("x", x, (C.dim,)), as_array("g", g, (C.dim,))
     unit, here = normal / (norm(normal) or 1.0), phi(point)
     rng, points = _sample(C, samples, seed, point)
-    margin = MARGIN * largest([phi(y) - here for y in points[:20]]) + 8 * EPS * abs(here)
+    margin = MARGIN * max_abs([phi(y) - here for y in points[:20]]) + 8 * EPS * abs(here)
     for far in points:
         d = (far - point) * 10 ** -rng.uniform(0, 3) if rng.random() < 0.5 else far - point
         for y in (point + d, C.nearest(point + d + (1e-9 * norm(d) - unit @ d) * unit)):
@@ -86,7 +87,7 @@ def quasiconvexity(problem: Problem, *, samples: int = 500, seed: int = 0) -> Vi
         f, (u, v) = problem.section(x), points[rng.integers(len(points), size=2)]
         line = [u + t * (v - u) for t in np.linspace(0, 1, 9)]
         values = np.array([f(y) for y in line])
-        margin = MARGIN * largest([*values, *map(f, points[:3])])
+        margin = MARGIN * max_abs([*values, *map(f, points[:3])])
         for k in range(1, len(line) - 1):
             i, j = values[:k].argmin(), k + 1 + values[k + 1 :].argmin()
             bump = values[k] - max(values[i], values[j])
@@ -103,7 +104,7 @@ def pseudomonotonicity(problem: Problem, *, samples: int = 200, seed: int = 0) -
     """
     C, f = problem.C, problem.f
     _, points = _sample(C, samples, seed)
-    margin = MARGIN * largest([f(x, y) for x, y in zip(points[:20], points[1:])])
+    margin = MARGIN * max_abs([f(x, y) for x, y in zip(points[:20], points[1:])])
     middle = points.mean(axis=0)
     for k, (x, other) in enumerate(zip(points, np.roll(points, 1, axis=0))):
         x = 0.75 * x + 0.25 * middle  # leave room to move
@@ -131,13 +132,13 @@ def paramonotonicity(
 
     The amount is the gap at ``y``.
     """
-    C, f, x = problem.C, problem.f, array("solution", solution, (problem.dim,))
+    C, f, x = problem.C, problem.f, as_array("solution", solution, (problem.dim,))
     _, points = _sample(C, samples, seed, x)
-    size = largest([f(y, z) for y, z in zip(points[:20], points[1:])])
+    size = max_abs([f(y, z) for y, z in zip(points[:20], points[1:])])
     if not (gap := problem.gap(x)) <= 1e-6 * size:
         raise ValueError(f"solution must solve the problem, but its gap is {gap:.3g}")
     w = C.widths(x)
-    push = norm(w) * problem.subgradient(x) / (largest(problem.subgradient(points[0])) or 1.0)
+    push = norm(w) * problem.subgradient(x) / (max_abs(problem.subgradient(points[0])) or 1.0)
     push *= norm(push) > 1e-6 * norm(w)  # P(y - 100 push) lies on the face where f(x, .) is 0
     D = C.projection_derivative(x - push, x, w)
     flat = _least_monotone(problem, x, np.diag(1.0 * D) if D.ndim == 1 else D)
@@ -159,7 +160,7 @@ def slacks(problem: Problem, result: Result | History, z: ArrayLike) -> dict[str
     history = result.history if isinstance(result, Result) else result
     if history is None:
         raise ValueError("result has no history: call solve with history=True")
-    z = array("z", z, (problem.dim,))
+    z = as_array("z", z, (problem.dim,))
     if norm(problem.C.nearest(z) - z) > MARGIN * norm(problem.C.widths(z)):
         raise ValueError("z must lie in C; use C.project(z)")
     x, g, alpha = history.x, history.g, history.step
@@ -179,7 +180,7 @@ def slacks(problem: Problem, result: Result | History, z: ArrayLike) -> dict[str
 
 def run(problem: Problem, result: Result | History, z: ArrayLike) -> Violation | None:
     """Find the first step ``k`` at which one of the :func:`slacks` is negative beyond rounding."""
-    length = norm(problem.C.widths(array("z", z, (problem.dim,))))
+    length = norm(problem.C.widths(as_array("z", z, (problem.dim,))))
     for claim, slack in slacks(problem, result, z).items():
         for k in np.flatnonzero(slack < -MARGIN * length ** (1 + (claim == "Proposition 1"))):
             return Violation(claim, {"k": int(k)}, float(-slack[k]))
@@ -189,9 +190,11 @@ def run(problem: Problem, result: Result | History, z: ArrayLike) -> Violation |
 def _sample(
     C: ConvexSet, samples: int, seed: int, x: Array | None = None
 ) -> tuple[np.random.Generator, Array]:
-    rng, x = np.random.default_rng(count("seed", seed, 0)), C.middle() if x is None else x
+    rng, x = np.random.default_rng(as_integer("seed", seed, 0)), C.middle() if x is None else x
     window = C.window(x)
-    return rng, np.array([C.draw(rng, x, window) for _ in range(count("samples", samples, 2))])
+    return rng, np.array(
+        [C.random_point(rng, x, window) for _ in range(as_integer("samples", samples, 2))]
+    )
 
 
 def _exceeds(amount: float, margin: float, problem: Problem, x: Array) -> bool:

@@ -16,7 +16,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from quasieq_numerics.arrays import EPS, Array, count, norm
+from quasieq_numerics.arguments import as_integer
+from quasieq_numerics.arrays import EPS, Array, norm
 
 from ..problems.fractional import FractionalGVI
 from ..solving.solve import solve
@@ -66,7 +67,7 @@ def matrix_test(problem: FractionalGVI, *, seed: int = 0) -> MatrixTest:
             f"problem must be a FractionalGVI, not {type(problem).__name__}; "
             "for other problems use pseudomonotonicity and paramonotonicity"
         )
-    C, rng = problem.C, np.random.default_rng(count("seed", seed, 0))
+    C, rng = problem.C, np.random.default_rng(as_integer("seed", seed, 0))
     centre = C.middle()
     window = C.window(centre)
     rounding = _rounding(problem, np.abs(window).max(axis=0))
@@ -74,7 +75,7 @@ def matrix_test(problem: FractionalGVI, *, seed: int = 0) -> MatrixTest:
     if least > rounding:
         return MatrixTest("monotone" if singular else "strictly monotone", reason, {}, True)
 
-    points = np.array([C.draw(rng, centre, window) for _ in range(STARTS + 2 * C.dim)])
+    points = np.array([C.random_point(rng, centre, window) for _ in range(STARTS + 2 * C.dim)])
     if least >= -rounding:
         if tie := _tie(problem, points):
             reason = f"a point with the gap {problem.gap(tie['y']):.3g} ties with a solution"
@@ -86,7 +87,7 @@ def matrix_test(problem: FractionalGVI, *, seed: int = 0) -> MatrixTest:
     for x in [*map(C.project, suspects), *points[:STARTS]] if basis.size else []:
         for _ in range(DESCENTS):  # u @ H(x) @ u is lowered in u and in x by turns
             u = basis @ np.linalg.eigh(basis.T @ _symmetric(problem, x) @ basis)[1][:, 0]
-            x = C.lowest(_slope(problem, u), x, window)
+            x = C.minimise_linear(_slope(problem, u), x, window)
         for t in 0.5 ** np.arange(1, HALVINGS):
             near = x + t * (inside - x)
             y = C.project(near + t * spread.min() / C.dim * u)  # short, so as to stay in the set
@@ -128,7 +129,9 @@ def _lower_bound(P: FractionalGVI, rounding: float) -> tuple[float, bool, str, l
     """
     C = P.C
     # The box around a user's own set is only an estimate, and proves nothing.
-    lower, upper = C.bounding_box if C.exact else np.outer([-1, 1], np.full(P.dim, np.inf))
+    lower, upper = (
+        C.bounding_box if C.exact_linear_minimum else np.outer([-1, 1], np.full(P.dim, np.inf))
+    )
     free = np.eye(P.dim)[:, lower < upper]
     if not free.size:
         return np.inf, False, "the set is a single point", []

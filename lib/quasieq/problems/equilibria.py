@@ -9,13 +9,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arrays import Array, Matrix, array, largest, latest
-from quasieq_numerics.calls import Checked, conformed, quiet
+from quasieq_numerics.arguments import as_array
+from quasieq_numerics.arrays import Array, Matrix, cache_latest, max_abs
+from quasieq_numerics.calls import UserFunction, conformed, without_numpy_warnings
 from quasieq_numerics.gap.tolerance import Tolerance
-from quasieq_numerics.gap.verdict import Verdict, by_search
+from quasieq_numerics.gap.verdict import Verdict, verdict_by_search
+from quasieq_numerics.oracle.domain import nudge_inward
 from quasieq_numerics.oracle.oracle import Oracle, Section, minimising, scale_for
 from quasieq_numerics.sets.base import ConvexSet
-from quasieq_numerics.sets.convert import as_set, listed, tells_dimension
+from quasieq_numerics.sets.convert import as_lists, as_set, tells_dimension
 
 VECTOR, SQUARE = (-1,), (-1, -1)  # the shapes of a subgradient and of its Jacobian
 
@@ -30,7 +32,7 @@ class Problem:
     _unsized: Any = None  # the constraints as they were written, if they leave the dimension open
 
     def _take(self, C: Any) -> None:
-        if tells_dimension(C := listed(C)):
+        if tells_dimension(C := as_lists(C)):
             self.C = as_set(C)
         else:
             self._unsized = C
@@ -48,7 +50,7 @@ class Problem:
     def f(self, x: ArrayLike, y: ArrayLike) -> float:
         """The bifunction."""
         problem, x = self._at(x)
-        return problem.section(x)(array("y", y, x.shape))
+        return problem.section(x)(as_array("y", y, x.shape))
 
     def subgradient(self, x: ArrayLike) -> Array:
         """A Greenberg-Pierskalla subgradient of ``f(x, .)`` at ``x``, not normalised.
@@ -57,7 +59,7 @@ class Problem:
         or straddles a kink.
         """
         problem, x = self._at(x)
-        return problem._given(x) if problem._given else problem.oracle(x).plain(x)
+        return problem._given(x) if problem._given else problem.oracle(x).raw_subgradient(x)
 
     def gap(self, x: ArrayLike) -> float:
         """Minus the least value of ``f(x, y)`` over ``y`` in ``C``, for an ``x`` in ``C``.
@@ -67,13 +69,13 @@ class Problem:
         largest of 1, ``max(abs(x))`` and the size of the set's own data.
         """
         problem, x = self._at(x)
-        with quiet():
+        with without_numpy_warnings():
             return problem._gap(x)
 
     def _at(self, x: ArrayLike) -> tuple[Self, Array]:
         if self._unsized is None:
-            return self, array("x", x, (self.dim,))
-        return self.sized(len(point := array("x", x, None))), point
+            return self, as_array("x", x, (self.dim,))
+        return self.sized(len(point := as_array("x", x, None))), point
 
     def _gap(self, x: Array) -> float:
         return self.check(self.oracle(x), x, math.inf, whole=True).gap
@@ -117,7 +119,7 @@ class Problem:
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
         """Whether ``x`` is a solution. A part of the gap may refute it, unless ``whole``."""
         section = oracle if oracle.objective else minimising(self.section(x), self.C, oracle.scale)
-        return by_search(section, x, Tolerance(oracle, x, tol), whole)
+        return verdict_by_search(section, x, Tolerance(oracle, x, tol), whole)
 
     def validate(self, oracle: Oracle, x: Array) -> None:
         """Raise if the user's functions cannot be right."""
@@ -125,8 +127,8 @@ class Problem:
             formula(x)
 
 
-def optional(name: str, function: Any, shape: tuple[int, ...]) -> Checked | None:
-    return None if function is None else Checked(name, function, shape)
+def optional(name: str, function: Any, shape: tuple[int, ...]) -> UserFunction | None:
+    return None if function is None else UserFunction(name, function, shape)
 
 
 class Equilibrium(Problem):
@@ -143,17 +145,17 @@ class Equilibrium(Problem):
         subgradient: Callable[[Array], ArrayLike] | None = None,
     ) -> None:
         self._take(C)
-        self._f, self._given = Checked("f", f), optional("subgradient", subgradient, VECTOR)
+        self._f, self._given = UserFunction("f", f), optional("subgradient", subgradient, VECTOR)
 
     def section(self, x: Array) -> Section:
         return partial(self._f, x)
 
     def validate(self, oracle: Oracle, x: Array) -> None:
         rng, window = np.random.default_rng(0), self.C.window(x)
-        points = [x, *(self.C.draw(rng, x, window) for _ in range(3))]
+        points = [x, *(self.C.random_point(rng, x, window) for _ in range(3))]
         f = np.array([[self.section(p)(q) for q in points] for p in points])
         for p, value in zip(points, f.diagonal()):
-            if oracle.scale.eps**0.5 * largest(f) < abs(value) < math.inf:
+            if oracle.scale.eps**0.5 * max_abs(f) < abs(value) < math.inf:
                 raise ValueError(
                     f"f(x, x) must be 0, but is {value:g} at x = {p}; use f(x, y) - f(x, x)"
                 )
@@ -175,7 +177,7 @@ class Minimization(Equilibrium):
         hessian: Callable[[Array], Any] | None = None,
     ) -> None:
         self._take(C)
-        self._objective: Section = Checked("objective", objective)
+        self._objective: Section = UserFunction("objective", objective)
         self._jacobian = optional("hessian", hessian, SQUARE)
         if subgradient is True:
             both = _ValueAndGradient(objective)
@@ -185,11 +187,11 @@ class Minimization(Equilibrium):
 
     def objective(self, x: ArrayLike) -> float:
         """The objective's value."""
-        return self._objective(array("x", x, None))
+        return self._objective(as_array("x", x, None))
 
     def section(self, x: Array) -> Section:
         here = self._objective(x)
-        here = self._objective(self.C.nudge(x)) if math.isnan(here) else here
+        here = self._objective(nudge_inward(self.C, x)) if math.isnan(here) else here
         return lambda y: self._objective(y) - here
 
     def oracle(self, x: Array) -> Oracle:
@@ -203,9 +205,9 @@ class _ValueAndGradient:
     """A function that returns both, called once for each point."""
 
     def __init__(self, function: Any) -> None:
-        self._call = Checked("objective", function, None)
+        self._call = UserFunction("objective", function, None)
 
-    @latest
+    @cache_latest
     def _both(self, x: Array) -> tuple[float, Array]:
         pair = self._call(x)
         if not (isinstance(pair, tuple | list) and len(pair) == 2):

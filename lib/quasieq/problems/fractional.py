@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arrays import EPS, Array, array, number
+from quasieq_numerics.arguments import as_array, as_number
+from quasieq_numerics.arrays import EPS, Array
 from quasieq_numerics.calls import count_call
 from quasieq_numerics.oracle.oracle import Oracle
 from quasieq_numerics.scale import Scale
@@ -24,12 +25,12 @@ def ratio_subgradient(
     the value and a supergradient of the positive denominator, which is either ``affine`` (case a),
     or concave with a numerator that is nowhere negative (case b).
     """
-    p, q, dp = number("p", p), number("q", q), array("dp", dp, None)
+    p, q, dp = as_number("p", p), as_number("q", q), as_array("dp", dp, None)
     if q <= 0:
         raise ValueError(f"the denominator q must be positive, not {q:g}")
     if p < 0 and not affine:
         raise ValueError(f"p = {p:g} is negative, which is allowed only with affine=True")
-    return dp - p / q * array("dq", dq, dp.shape)
+    return dp - p / q * as_array("dq", dq, dp.shape)
 
 
 class FractionalGVI(LinearOverAffine):
@@ -49,17 +50,23 @@ class FractionalGVI(LinearOverAffine):
         d: float,
         C: Any,
     ) -> None:
-        self.b = array("b", b, None)
+        self.b = as_array("b", b, None)
         n = self.b.size
         self.C = as_set(C, n)
         if n != self.C.dim:
             raise ValueError(f"b has shape ({n},) but C has dim {self.C.dim}; they must agree")
-        self.A, self.A1 = array("A", A, (n, n)), array("A1", A1, (n, n))
-        self.b1, self.c, self.d = array("b1", b1, (n,)), array("c", c, (n,)), number("d", d)
+        self.A, self.A1 = as_array("A", A, (n, n)), as_array("A1", A1, (n, n))
+        self.b1, self.c, self.d = (
+            as_array("b1", b1, (n,)),
+            as_array("c", c, (n,)),
+            as_number("d", d),
+        )
         for data in (self.A, self.b, self.A1, self.b1, self.c):
             data.flags.writeable = False
         self._given, self._jacobian, self._rise = self._subgradient, self._derivative, self.c
-        y = np.where(self.c == 0, 0.0, self.C.lowest(self.c, self.C.middle(), self.C.bounding_box))
+        y = np.where(
+            self.c == 0, 0.0, self.C.minimise_linear(self.c, self.C.middle(), self.C.bounding_box)
+        )
         least = self.c @ y + self.d
         if not least > 4 * EPS * (abs(self.c) @ abs(y) + abs(self.d)):
             raise ValueError(

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from quasieq_numerics.arrays import Array
-from quasieq_numerics.calls import Checked
+from quasieq_numerics.calls import UserFunction
 from quasieq_numerics.gap.tolerance import Tolerance
-from quasieq_numerics.gap.verdict import Verdict, by_search
+from quasieq_numerics.gap.verdict import Verdict, verdict_by_search
 from quasieq_numerics.oracle.differences import derivative
 from quasieq_numerics.oracle.oracle import Oracle, Response, Section, minimising, nearby, scale_for
 from quasieq_numerics.scale import Scale
 from quasieq_numerics.sets.convert import (
+    as_lists,
     intersect,
     is_pair,
     keeps_feasible,
-    listed,
     read_items,
     slice_of,
 )
@@ -46,16 +46,20 @@ class NashGame(Problem):
         if len(costs) != len(sets):
             raise ValueError(f"costs has {len(costs)} entries but sets has {len(sets)}")
         self.C = self._own = Product(*([C] if is_pair(C) else C for C in sets))
-        self._costs = [Checked(f"costs[{i}]", cost) for i, cost in enumerate(costs)]
-        if (shared := listed(shared)) is not None and not (isinstance(shared, list) and not shared):
+        self._costs = [UserFunction(f"costs[{i}]", cost) for i, cost in enumerate(costs)]
+        if (shared := as_lists(shared)) is not None and not (
+            isinstance(shared, list) and not shared
+        ):
             items = read_items(shared, "shared")
             try:
                 self.C = intersect([self._own, *items], keep_feasible=keeps_feasible(shared))
             except ValueError as error:
                 error.add_note("quasieq was intersecting the players' sets with shared")
                 raise
-            if self.C.statement:  # only the shared constraints' prices are reported
-                self.C.statement[0] = [replace(rows, sign=0.0) for rows in self.C.statement[0]]
+            if self.C.given_constraints:  # only the shared constraints' prices are reported
+                self.C.given_constraints[0] = [
+                    replace(rows, sign=0.0) for rows in self.C.given_constraints[0]
+                ]
 
     def _cost(self, player: int, x: Array, y: Array) -> float:
         joint = x.copy()
@@ -86,7 +90,7 @@ class NashGame(Problem):
             gain = 0.0
             for k, (_, block) in enumerate(self._own.factors):
                 own, y = self._player(k, x, scale.eps)
-                found = by_search(own, y, Tolerance(own, y), whole=True)
+                found = verdict_by_search(own, y, Tolerance(own, y), whole=True)
                 gain, x = gain + found.gap, x.copy()
                 x[block] = found.witness
             return Response(gain, x)
@@ -97,11 +101,11 @@ class NashGame(Problem):
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
         eps, witness, found = oracle.scale.eps, x.copy(), []
         # At a mixed equilibrium a cost is flat, so its size is also taken where all have moved.
-        moved = self._own.restore(nearby(self._own, x, oracle.scale.lengths(x) / 4))
+        moved = self._own.retract(nearby(self._own, x, oracle.scale.lengths(x) / 4))
         for k, (_, block) in enumerate(self._own.factors):
             own, y = self._player(k, x, eps)
             unsettled = Tolerance(*self._player(k, moved, eps, shared=False))
-            found.append(by_search(own, y, Tolerance(own, y, tol, unsettled.size), whole))
+            found.append(verdict_by_search(own, y, Tolerance(own, y, tol, unsettled.size), whole))
             witness[block] = found[-1].witness
             if not (whole or found[-1].solved):
                 return Verdict(False, sum(v.gap for v in found), found[-1].tol, witness, oracle(x))
@@ -116,7 +120,7 @@ class NashGame(Problem):
             joint = super().check(oracle, x, tol)
             solved, witness, slope = joint.solved, joint.witness, joint.slope
         elif not self.C.contains(witness):
-            witness = self.C.restore(witness)
+            witness = self.C.retract(witness)
         return Verdict(
             solved, gap, limit, witness, slope, certificates if all(certificates) else None
         )

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from quasieq_numerics.arrays import Array, Matrix
-from quasieq_numerics.calls import Checked
-from quasieq_numerics.gap.probes import surround
+from quasieq_numerics.calls import UserFunction
+from quasieq_numerics.gap.probes import sample_gradients
 from quasieq_numerics.gap.search import Search
 from quasieq_numerics.gap.tolerance import Tolerance
 from quasieq_numerics.gap.verdict import Verdict
@@ -31,7 +31,7 @@ class LinearOverAffine(Problem):
 
     @property
     def exact(self) -> bool:  # type: ignore[override]
-        return self.C.exact
+        return self.C.exact_linear_minimum
 
     def in_one_variable(self) -> Self:
         return self.sized(1)  # a field of more variables shows that in the shape of its value
@@ -54,7 +54,7 @@ class LinearOverAffine(Problem):
             return Response(math.nan, x)
         least, best, window = 0.0, x, self.C.window(x)
         for _ in range(DINKELBACH_PASSES if np.any(self._rise) else 1):
-            y = self.C.lowest(g - least * self._rise, x, window)
+            y = self.C.minimise_linear(g - least * self._rise, x, window)
             if (value := float(g.dot(y - x) / self._q(y))) >= least:
                 break
             least, best = value, y
@@ -71,14 +71,14 @@ class LinearOverAffine(Problem):
         return Oracle(*parts, responder=self._response)
 
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
-        (gap, witness), tolerance = oracle.response(x), Tolerance(oracle, x, tol)
+        (gap, witness), tolerance = oracle.best_response(x), Tolerance(oracle, x, tol)
         if not gap <= (tol := tolerance.at(gap, witness)):
             return Verdict(False, gap, tol, witness, x * math.nan)
         certificate = None
         if not self.exact:  # the lowest point came from an iteration, so let subgradients back it
             section = minimising(self.section(x), self.C, oracle.scale, partial(self._slope, x))
             center = witness if gap > tolerance.noise else x
-            found = surround(section, center, tolerance.level, Search(section, center).look)
+            found = sample_gradients(section, center, tolerance.level, Search(section, center).look)
             certificate = found.certificate
         return Verdict(True, gap, tol, witness, self._slope(x, x), certificate)
 
@@ -96,7 +96,7 @@ class VariationalInequality(LinearOverAffine):
         jacobian: Callable[[Array], Any] | None = None,
     ) -> None:
         self._take(C)
-        self._given = Checked("F", F, VECTOR)
+        self._given = UserFunction("F", F, VECTOR)
         self._jacobian = optional("jacobian", jacobian, SQUARE)
 
 
@@ -114,7 +114,7 @@ class FixedPoint(VariationalInequality):
         jacobian: Callable[[Array], Any] | None = None,
     ) -> None:
         self._take(C)
-        self._map, self._turn = Checked("T", T, VECTOR), optional("jacobian", jacobian, SQUARE)
+        self._map, self._turn = UserFunction("T", T, VECTOR), optional("jacobian", jacobian, SQUARE)
         self._given, self._jacobian = self._residual, self._turn and self._derivative
 
     def _residual(self, x: Array) -> Array:

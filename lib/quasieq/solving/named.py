@@ -24,7 +24,7 @@ def _now_and_then(run: Run) -> bool:
 def _when_it_is_free(run: Run) -> bool:
     """The default solver polishes first, and says itself when it is at rest."""
     if run.gap_is_free:
-        return run.oracle.response(run.x).gain <= (run.tol or 0.0)
+        return run.oracle.best_response(run.x).gain <= (run.tol or 0.0)
     return run.nit == 0 and run.tol is not None
 
 
@@ -38,7 +38,7 @@ def _papers(run: Run, step: Step | None, conditional: bool = False) -> Iterator[
     rule, blocked = checked_rule(step), partial(conditional_subgradient, run.problem)
 
     def subgradient(x: Array) -> Array:
-        run.direction = blocked(x) if conditional else run.oracle.plain(x)
+        run.direction = blocked(x) if conditional else run.oracle.raw_subgradient(x)
         return run.direction
 
     def length(k: int, x: Array) -> float:

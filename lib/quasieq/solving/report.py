@@ -9,7 +9,7 @@ from quasieq_numerics.arrays import Array
 from quasieq_numerics.calls import OutOfTime
 from quasieq_numerics.gap.multipliers import multipliers
 from quasieq_numerics.gap.verdict import Verdict
-from quasieq_numerics.stages.cutting_planes import CUTTING_LIMIT
+from quasieq_numerics.stages.cutting_planes import MAX_CUTTING_DIM
 
 from ..default_solver import MAX_ITER
 from ..status import Status
@@ -63,8 +63,8 @@ EVIDENCE = {
 }
 UNBACKED = "It is within the tolerance, but a small estimate alone is no evidence."
 LARGE = (
-    f"With more than {CUTTING_LIMIT} variables the default solver leaves out its stage for kinks, "
-    "and does best with a sparse jacobian= or hessian=."
+    f"With more than {MAX_CUTTING_DIM} variables the default solver leaves out its stage for "
+    "kinks, and does best with a sparse jacobian= or hessian=."
 )
 
 
@@ -78,7 +78,7 @@ def report(run: Run, status: Status) -> Result:
             x, verdict = verdict.witness, verdict._replace(gap=0.0)  # the check's point is no worse
         fun = run.fun(x)
         if success := run.answer is not None and not run.fault:
-            C.confirm(x)
+            C.confirm_convex(x)
     except OutOfTime:
         x, status, success = run.x if method.reports_last else run.best, Status.TIME_LIMIT, False
         fun = run.least if x is run.best and run.least < math.inf and run.oracle.objective else None
@@ -95,12 +95,14 @@ def report(run: Run, status: Status) -> Result:
     words += [run.fault, _which_gap(run, x, verdict.gap)]
     if not success:
         unbacked = not verdict.solved and verdict.gap <= verdict.tol
-        large = default and C.dim > CUTTING_LIMIT
+        large = default and C.dim > MAX_CUTTING_DIM
         words += [UNBACKED * unbacked, LARGE * large, advice]
     prices = None
-    if success and C.statement is not None:
-        prices = partial(multipliers, C.statement, x, verdict.slope, run.oracle.scale, verdict.tol)
-        if not C.exact:  # the user's constraints may change once the run is over
+    if success and C.given_constraints is not None:
+        prices = partial(
+            multipliers, C.given_constraints, x, verdict.slope, run.oracle.scale, verdict.tol
+        )
+        if not C.exact_linear_minimum:  # the user's constraints may change once the run is over
             prices = partial(list, found) if (found := prices()) else None
     return Result(
         x=x.copy(),
@@ -136,7 +138,7 @@ def _which_gap(run: Run, x: Array, gap: float) -> str:
         return ""
     kind = "exact" if run.problem.exact else "an estimate, found by a search"
     if not C.bounded:
-        endless = "is unbounded" if C.exact else "may be unbounded"
+        endless = "is unbounded" if C.exact_linear_minimum else "may be unbounded"
         kind += f", and local: C {endless}, so y stays within {C.horizon(x):.3g} of x"
     return f"The gap is {kind}."
 

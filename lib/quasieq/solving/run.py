@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quasieq_numerics.arrays import ROUNDING, Array, floats, norm
+from quasieq_numerics.arguments import as_floats
+from quasieq_numerics.arrays import ROUNDING, Array, norm
 from quasieq_numerics.calls import Meter, OutOfTime
 from quasieq_numerics.gap.tolerance import RELATIVE_TOLERANCE
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.oracle.oracle import Oracle
-from quasieq_numerics.sets.base import FAR, REMOTE
+from quasieq_numerics.sets.divergence import FAR, REMOTE, remoteness
 
 from ..default_solver import MAX_ITER
 from ..problems.equilibria import Problem
@@ -77,7 +78,7 @@ class Run:
                     return Status.INVALID_POINT
                 if (at_rest := x is before or (x == before).all()) and method.ours:
                     continue
-                if (distance := self.problem.C.remoteness(x, self.start)) > FAR:
+                if (distance := remoteness(self.problem.C, x, self.start)) > FAR:
                     return Status.DIVERGED
                 self.strayed |= distance > REMOTE
                 self._advance(before if at_rest else x)
@@ -107,7 +108,7 @@ class Run:
         C = self.problem.C
         x, fault = _as_point(given, C.dim)
         if not fault and not C.contains(x):
-            x, outside, terms = C.restore(x), x, abs(x) + abs(self.x)
+            x, outside, terms = C.retract(x), x, abs(x) + abs(self.x)
             if (abs(x - outside) > ROUNDING * terms + self.oracle.scale.resolution(terms)).any():
                 fault = f"a point outside the set, at the distance {norm(x - outside):.3g}"
         self.fault = fault and f"At step {self.nit + 1} it yielded {fault}."
@@ -116,7 +117,7 @@ class Run:
     @property
     def gap_is_free(self) -> bool:
         """Whether the gap costs no more than a step."""
-        return self.problem.exact and self.problem.C.simple
+        return self.problem.exact and self.problem.C.cheap_projection
 
     def fun(self, x: Array) -> float | None:
         return self.oracle.value(x) if self.oracle.objective else None
@@ -124,7 +125,7 @@ class Run:
     def _rank(self, x: Array, gap: float = math.inf) -> None:
         """The best point has the least objective, or else the least gap that has been seen."""
         if (value := self.fun(x)) is None:
-            value = self.oracle.response(x).gain if self.gap_is_free else gap
+            value = self.oracle.best_response(x).gain if self.gap_is_free else gap
         if value <= self.least and value < math.inf:
             self.best, self.least = x, value
 
@@ -147,20 +148,20 @@ class Run:
 
         A small gap there may be only rounding, or small only beside the size of ``x``.
         """
-        if self.tol is not None or self.problem.C.remoteness(x, self.start) <= REMOTE:
+        if self.tol is not None or remoteness(self.problem.C, x, self.start) <= REMOTE:
             return False
         section, fun = self.problem.section, self.fun(x)
         if fun is not None and self.verdict.gap > RELATIVE_TOLERANCE * -section(self.start)(x):
             return True
         escaping = abs(x) > abs(x).max() / REMOTE**0.5
-        beyond = self.problem.C.restore(np.where(escaping, 2 * x, x))
+        beyond = self.problem.C.retract(np.where(escaping, 2 * x, x))
         return not section(beyond)(x) < -8 * self.oracle.scale.eps * abs(fun or 0.0)
 
 
 def _as_point(given: Any, dim: int) -> tuple[Array, str]:
     """A copy as a vector, and what is wrong with it."""
     try:
-        x = np.atleast_1d(floats("x", given))
+        x = np.atleast_1d(as_floats("x", given))
     except (TypeError, ValueError):
         return np.empty(0), f"{given!r:.40}, which is no vector of numbers"
     if x.shape != (dim,):

@@ -7,8 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arrays import Array, array, count, floats, nonnegative
-from quasieq_numerics.calls import METER, ONE_VARIABLE, Meter, quiet
+from quasieq_numerics.arguments import as_array, as_floats, as_integer, as_nonnegative
+from quasieq_numerics.arrays import Array
+from quasieq_numerics.calls import METER, ONE_VARIABLE, Meter, without_numpy_warnings
 
 from ..problems.equilibria import Problem
 from ..steps import Step
@@ -61,9 +62,9 @@ def solve(
         )
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
-    chosen = as_method(method, step, None if tol is None else nonnegative("tol", tol))
+    chosen = as_method(method, step, None if tol is None else as_nonnegative("tol", tol))
     if max_iter is not None:
-        chosen = chosen._replace(max_iter=count("max_iter", max_iter, 0))
+        chosen = chosen._replace(max_iter=as_integer("max_iter", max_iter, 0))
     outer = METER.get() or Meter()  # that of a run whose function has called this one
     meter = Meter(deadline=min(_deadline(time_limit), outer.deadline))
     run = Run(*_start(problem, x0), chosen, meter, history)
@@ -71,7 +72,7 @@ def solve(
     watchers: list[Watcher] = [*filter(None, [line, callback and calling(callback)])]
     token = METER.set(meter)
     try:
-        with quiet():
+        with without_numpy_warnings():
             status = run.drive(step, watchers)
             meter.deadline = min(max(meter.deadline, time.monotonic()) + GRACE, outer.deadline)
             result = report(run, status)
@@ -92,13 +93,13 @@ def _start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, Array]:
     if x0 is None:
         problem = problem.in_one_variable()
         return problem, problem.C.middle()
-    problem = problem.sized(size := floats("x0", x0).size)
+    problem = problem.sized(size := as_floats("x0", x0).size)
     if problem.dim == 1 and size > 1:
         raise ValueError(f"x0 must have shape (1,), but has {size} entries. {ONE_VARIABLE}")
-    return problem, problem.C.nearest(array("x0", x0, (problem.dim,)))
+    return problem, problem.C.nearest(as_array("x0", x0, (problem.dim,)))
 
 
 def _deadline(time_limit: Any) -> float:
     if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
         return math.inf
-    return time.monotonic() + nonnegative("time_limit", time_limit)
+    return time.monotonic() + as_nonnegative("time_limit", time_limit)

@@ -37,7 +37,7 @@ def multipliers(
     cost = np.concatenate([slacks[side, row] / within + EVEN, np.ones(2 * n)])
     target, positive = -g * lengths / size, (np.zeros(len(cost)), np.full(len(cost), np.inf))
     P = Constraints(*positive, columns, target, target, np.ones(len(cost)))
-    if (found := polyhedral.lowest(cost, P)).status != polyhedral.SOLVED:
+    if (found := polyhedral.minimise_linear(cost, P)).status != polyhedral.SOLVED:
         return None
     y = np.bincount(row, sign * found.x[: len(row)], len(values)) * size / units
     parts = iter(np.split(y, np.cumsum([len(curve.low) for curve in curves])))

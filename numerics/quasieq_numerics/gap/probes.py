@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Array, generic, largest, norm, unit
+from ..arrays import EPS, Array, fixed_random_points, max_abs, norm, normalised
 from ..oracle.differences import derivative
+from ..oracle.domain import clip_to_domain
 from ..oracle.oracle import Oracle, nearby
 from ..programs.differences import central, forward
-from ..stages.cutting_planes import CUTTING_LIMIT
+from ..stages.cutting_planes import MAX_CUTTING_DIM
 from .certificate import SURROUNDED, Bundle, Certificate
+from .half_spaces import separating, support
 from .tolerance import AXES
 
 PROBES, SPARE_PROBES = 6, 20  # for each variable, and in all: n + 1 suffice, but some are dropped
@@ -36,7 +39,7 @@ class Finding(NamedTuple):
     """The subgradient that the constraints' multipliers balance."""
 
 
-def surround(
+def sample_gradients(
     oracle: Oracle,
     x: Array,
     level: float,
@@ -50,20 +53,20 @@ def surround(
     at ``x`` may be ``known``, where no formula gives the others.
     """
     C, n, probes = oracle.C, len(x), _Probes(oracle, x, level, look)
-    bundle, listed = probes.bundle, C.constraints if n <= CUTTING_LIMIT else None
+    bundle, listed = probes.bundle, C.constraints if n <= MAX_CUTTING_DIM else None
     if listed:
         bundle.add_half_spaces(*listed.faces(x))
     probes.take(x, known)
-    anywhere, smooth = generic(1, n)[0] - 0.5, None
+    anywhere, smooth = fixed_random_points(1, n)[0] - 0.5, None
     down, before, failures = None, math.inf, 0
-    for k in range(PROBES * min(n, CUTTING_LIMIT) + SPARE_PROBES):
+    for k in range(PROBES * min(n, MAX_CUTTING_DIM) + SPARE_PROBES):
         if len(bundle.points):
             if not listed:
-                bundle.add_half_spaces(*C.support(x, bundle.mean))
+                bundle.add_half_spaces(*support(C, x, bundle.mean))
             latest = bundle.radii * bundle.subgradients[-1]
             agrees = down is not None and latest @ down <= -before / 2 * norm(latest)
             d, length = bundle.shortest()
-            down = unit(-d)
+            down = normalised(-d)
             if k == 0 and length < SURROUNDED**0.5:  # the gradient at x all but balances alone
                 smooth = bundle.mean
             if length <= probes.short:
@@ -104,21 +107,29 @@ class _Probes:
         self.longest = 8 * oracle.scale.eps**0.25 * oracle.scale.typical(x)
         lo, hi = oracle.C.bounding_box
         inward = np.where(hi - x > x - lo, self.longest, -self.longest)
-        if oracle.formula and len(x) > AXES:  # each axis would cost more than all the subgradients
-            self.radii = abs(self._shortened(inward, oracle.C.admit))
+        if (
+            oracle.subgradient_formula and len(x) > AXES
+        ):  # each axis would cost more than all the subgradients
+            self.radii = abs(self._shortened(inward, partial(clip_to_domain, oracle.C)))
         else:
             self.radii = abs(
-                np.sum([self._shortened(m, oracle.C.admit) for m in np.diag(inward)], 0)
+                np.sum(
+                    [
+                        self._shortened(m, partial(clip_to_domain, oracle.C))
+                        for m in np.diag(inward)
+                    ],
+                    0,
+                )
             )
         # Beyond this spread, the rounding of a subgradient's other entries would outweigh one.
-        spread = oracle.scale.eps**0.5 * largest(self.radii / self.longest)
+        spread = oracle.scale.eps**0.5 * max_abs(self.radii / self.longest)
         self.radii = np.maximum(self.radii, spread * self.longest)
         self.bundle = Bundle(x, self.radii)
 
     @property
     def short(self) -> float:
         """The length of ``d`` that counts as 0: no less than the error of the subgradients."""
-        return SURROUNDED if self.oracle.formula else 1 / NARROW[1]
+        return SURROUNDED if self.oracle.subgradient_formula else 1 / NARROW[1]
 
     def _shortened(self, move: Array, place: Callable[[Array], Array]) -> Array:
         """The move, shortened until the objective changes along it by no more than the level.
@@ -130,7 +141,9 @@ class _Probes:
         least = 16 * norm((scale.resolution(x) / self.longest)[moving])
         for _ in range(2 * SPARE_PROBES):
             far, half = (self.look(place(x + t * move)) - self.here for t in (1, 0.5))
-            change = np.maximum(abs(far - 2 * half), abs(far) if self.oracle.formula else 0.0)
+            change = np.maximum(
+                abs(far - 2 * half), abs(far) if self.oracle.subgradient_formula else 0.0
+            )
             if self.narrow:  # the gradient will be extrapolated, so a parabola is good enough
                 change = abs(far - 6 * half + 8 * (self.look(place(x + move / 4)) - self.here)) / 3
             excess = np.divide(2 * change, self.level) if change else 0.0
@@ -139,11 +152,11 @@ class _Probes:
                 break
             # The change grows as the move does, or as its square, or more slowly at a cusp.
             growth = abs(far / half) if half else 2.0
-            power = 2 if growth > 3 or (growth > 1.9 and not self.oracle.formula) else 1
+            power = 2 if growth > 3 or (growth > 1.9 and not self.oracle.subgradient_formula) else 1
             most = math.inf if abs(growth - 2) < 0.02 else 100
             move = move / np.fmin(1.5 * excess ** (1 / power), min(room, most))
-        if self.oracle.formula and abs(far) <= self.noise:  # a plateau may end anywhere
-            move = move / max(1, largest(move / scale.lengths(x)) / scale.eps**0.5)
+        if self.oracle.subgradient_formula and abs(far) <= self.noise:  # a plateau may end anywhere
+            move = move / max(1, max_abs(move / scale.lengths(x)) / scale.eps**0.5)
         return move
 
     def towards(self, way: Array) -> None:
@@ -153,20 +166,22 @@ class _Probes:
             # The way down runs along kinks, and differences must keep off them.
             jitter = 0.3 * self.narrow * self.rng.normal(size=len(x)) / len(x) ** 0.5
             move = self.radii * (way / norm(way) + jitter)
-            move /= largest(move / self.longest)
-            if C.exact and not C.simple:  # projections are dear, and a chord of a face stays in it
-                move = self._shortened(C.restore(x + move) - x, C.admit)
+            move /= max_abs(move / self.longest)
+            if (
+                C.exact_linear_minimum and not C.cheap_projection
+            ):  # projections are dear, and a chord of a face stays in it
+                move = self._shortened(C.retract(x + move) - x, partial(clip_to_domain, C))
             else:
-                move = self._shortened(move, C.restore)
+                move = self._shortened(move, C.retract)
             if not C.contains(x + move):  # the boundary may have a kink too
-                self.bundle.add_half_spaces(*C.separating(x, x + move))
-            self.take(C.restore(x + move))
+                self.bundle.add_half_spaces(*separating(C, x, x + move))
+            self.take(C.retract(x + move))
             if not self.straddled:
                 return
 
     def take(self, z: Array, g: Array | None = None) -> None:
         """Add a subgradient at ``z``, or nearer, if one can be had."""
-        if self.oracle.formula or g is not None:
+        if self.oracle.subgradient_formula or g is not None:
             g = self.oracle(z) if g is None else g
             self.flat |= not g.any()
             higher = self.oracle.value(z) - self.here > 8 * self.noise
@@ -178,7 +193,7 @@ class _Probes:
             z, g = self._beside_a_kink(z) if self.narrow else (z, None)
         if g is not None and 0 < (size := norm(self.radii * g)) < math.inf:
             self.bundle.add(z, g)
-            if not self.oracle.formula:  # the radii are longer than the level allows
+            if not self.oracle.subgradient_formula:  # the radii are longer than the level allows
                 self.bundle.allowed = min(self.bundle.allowed, max(4 * self.level / size, EPS))
 
     def _beside_a_kink(self, z: Array) -> tuple[Array, Array | None]:
@@ -199,9 +214,9 @@ class _Probes:
         h = np.maximum(span * np.minimum(radii, self.longest), oracle.scale.resolution(z))
         here, move = f(z), h * self.rng.choice([-1.0, 1.0], len(z))
         if self.narrow:  # a kink within reach shows in a few calls, and spares all the others
-            ends = [self.look(oracle.C.admit(z + m)) - here for m in (move, -move)]
+            ends = [self.look(clip_to_domain(oracle.C, z + m)) - here for m in (move, -move)]
             bend = abs(sum(ends)) - 8 * self.noise
-            self.straddled = bend > PREDICTS**0.5 * largest(ends) and oracle.C.contains(z + abs(h))
+            self.straddled = bend > PREDICTS**0.5 * max_abs(ends) and oracle.C.contains(z + abs(h))
             if self.straddled and oracle.C.contains(z - abs(h)):
                 return None
         g, self.straddled = derivative(f, z, oracle.C, h, rule), False

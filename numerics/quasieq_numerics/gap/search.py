@@ -5,10 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import Array, between, dense, largest
-from ..oracle.differences import Outside, may_refuse
+from ..arrays import Array, dense, in_box, max_abs
+from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle
-from ..sets.base import shorten
+from ..sets.base import pull_into
 from ..stages.samples import SAMPLES, extremes, samples
 
 FARTHER = (1.0, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)  # at each of these distances on an unbounded set
@@ -32,7 +32,7 @@ class Search:
 
     def look(self, y: Array) -> float:
         """The value at ``y``, which counts only if ``y`` lies in the set."""
-        y = y if self.C.bounded else shorten(self.x, y, self.window)
+        y = y if self.C.bounded else pull_into(self.x, y, self.window)
         try:
             value = self._value(y)
         except Outside:
@@ -48,17 +48,17 @@ class Search:
 
     def follow(self, x: Array, way: Array | None, small: float) -> None:
         """Look along a way down, from across the set to where the change is only ``small``."""
-        if way is None or not 0 < (length := largest(way / self.C.widths(x))) < math.inf:
+        if way is None or not 0 < (length := max_abs(way / self.C.widths(x))) < math.inf:
             return
         move, here, scale = way / length, self.oracle.value(x), self.oracle.scale
         chord = False
         while (abs(move) > scale.eps * scale.lengths(x)).any():
-            y = x + move if chord else self.C.restore(x + move)
+            y = x + move if chord else self.C.retract(x + move)
             if 0 < abs(self.look(y) - here) <= max(small, (here - self.least) / 25):
                 return
             # Only where projections are cheap does the way bend along the boundary at every scale.
-            chord = chord or not (self.C.simple or self.least < here)
-            move = (y - x if chord or self.C.simple and not (y != x).any() else move) / 5
+            chord = chord or not (self.C.cheap_projection or self.least < here)
+            move = (y - x if chord or self.C.cheap_projection and not (y != x).any() else move) / 5
 
     def off_a_saddle(self, x: Array, small: float) -> None:
         """Gradients surround a saddle too. Look both ways along the most negative curvature."""
@@ -91,7 +91,7 @@ class Search:
         ends: list[Array] = []
 
         def inside(y: Array) -> bool:
-            return between(y, *self.window) and self.C.contains(y) and self.look(y) <= top + small
+            return in_box(y, *self.window) and self.C.contains(y) and self.look(y) <= top + small
 
         def end(move: Array) -> Array:
             near, far = 0.0, 1.0
@@ -104,7 +104,9 @@ class Search:
 
         for k in range(1 + CHORDS * (len(x) - 1)):
             if k < 2 * len(x) or k % 4 == 0:
-                move = self.C.draw(rng, x, self.window) - (x if k % 8 == 0 else self.C.inner)
+                move = self.C.random_point(rng, x, self.window) - (
+                    x if k % 8 == 0 else self.C.inner_point
+                )
             else:
                 move = np.subtract(*(ends[i] for i in rng.integers(k, 2 * k, 2)))
             ends += [end(move), end(-move)]

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import ROUNDING, Array, between, largest
-from ..oracle.differences import or_inside
+from ..arrays import ROUNDING, Array, in_box, max_abs
+from ..oracle.domain import clip_to_domain, or_inside
 from ..oracle.oracle import Oracle, Section, nearby
 
 RELATIVE_TOLERANCE = 1e-8
@@ -48,7 +48,7 @@ class Tolerance:
         if gap <= (tol := self.noise) or gap <= (tol := tol + self._rounding(witness)):
             return tol
         way = witness - self.x  # every axis may be steep, and yet the way to the witness gentle
-        gentle = self._along(self._inward(way / largest(way / self.lengths)))
+        gentle = self._along(self._inward(way / max_abs(way / self.lengths)))
         size = max(min(self.size, gentle), VALLEY * self.size, self.least)
         bending = min(
             self._bending, 1e3 * RELATIVE_TOLERANCE * gentle
@@ -82,26 +82,26 @@ class Tolerance:
         """
         if self.oracle.objective:
             return 0.0
-        y, z = self._far, self.oracle.C.admit(2 * self.x - self._far)
+        y, z = self._far, clip_to_domain(self.oracle.C, 2 * self.x - self._far)
         bend = self._section(y) + self._section(z) - 2 * self._section((y + z) / 2)
-        return (ROUNDINGS * self.oracle.scale.eps) ** 0.5 * largest(bend)
+        return (ROUNDINGS * self.oracle.scale.eps) ** 0.5 * max_abs(bend)
 
     @cached_property
     def _cusp(self) -> float:
         """What ``f`` does across a move too small to matter, if that is steeper than any slope."""
-        move = 100 * ROUNDING * self._gentle[1] / max(largest(self._gentle[1]), 1.0)
-        change = self._effect([self.oracle.C.admit(self.x + move)], self._far)
+        move = 100 * ROUNDING * self._gentle[1] / max(max_abs(self._gentle[1]), 1.0)
+        change = self._effect([clip_to_domain(self.oracle.C, self.x + move)], self._far)
         return change if change < self.size / SHORTER else 0.0  # or else it is a jump
 
     def _inward(self, move: Array) -> Array:
-        return move if between(self.x + move, *self.oracle.C.bounding_box) else -move
+        return move if in_box(self.x + move, *self.oracle.C.bounding_box) else -move
 
     def _along(self, move: Array) -> float:
         return min(self._change(move), SHORTER**2 * self._change(move / SHORTER))
 
     def _change(self, move: Array) -> float:
         """What this move of ``x`` does to ``f(x, y)``. No change tells nothing, and is infinite."""
-        z = self.oracle.C.admit(self.x + move)
+        z = clip_to_domain(self.oracle.C, self.x + move)
         # A rotating field shows only at a y that is off the line of the move.
         change = abs(self._section(z)) if self.oracle.objective else self._effect([z], self._far)
         return change if change > 0 else math.inf
@@ -114,20 +114,20 @@ class Tolerance:
             return self._effect([nearby(C, x, amount, k) for k in range(3)], y)
 
         small, wide = 8 * scale.resolution(x), scale.eps**0.25 * np.maximum(abs(x), self.lengths)
-        near = x + (y - x) / max(1.0, largest((y - x) / wide))  # far off, f may have levelled out
+        near = x + (y - x) / max(1.0, max_abs((y - x) / wide))  # far off, f may have levelled out
         return blur(small, y) if blur(small, near) < blur(wide, near) / SHORTER else 0.0
 
     def _effect(self, points: list[Array], y: Array) -> float:
         """The most that ``f(., x)`` or ``f(., y)`` differs between ``x`` and these points."""
         if self.oracle.objective:
-            return largest(list(map(self._section, points)))
+            return max_abs(list(map(self._section, points)))
         C, here = self.oracle.C, self._section(y)
 
         def effect(z: Array) -> list[float]:
             f = self.oracle.section(z)
             return [f(self.x), or_inside(f, C)(y) - here]
 
-        return largest(list(map(or_inside(effect, C), points)))
+        return max_abs(list(map(or_inside(effect, C), points)))
 
     @cached_property
     def _section(self) -> Section:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..oracle.oracle import Oracle
-from ..sets.base import shorten
+from ..sets.base import pull_into
 from ..stages import quasi_newton
-from ..stages.cutting_planes import CUTTING_LIMIT, cutting_planes
+from ..stages.cutting_planes import MAX_CUTTING_DIM, cutting_planes
 from ..stages.interior_point import interior_point
 from ..stages.samples import SAMPLES
 from .certificate import Certificate
-from .probes import Finding, surround
+from .probes import Finding, sample_gradients
 from .search import Search
 from .tolerance import AXES, Tolerance
 
@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
     certificate: Certificate | list[Certificate] | None = None
 
 
-def by_search(section: Oracle, x: Array, tolerance: Tolerance, whole: bool) -> Verdict:
+def verdict_by_search(section: Oracle, x: Array, tolerance: Tolerance, whole: bool) -> Verdict:
     """The verdict for a gap that has no closed form. ``section`` is the oracle of ``f(x, .)``.
 
     The search ends at a drop beyond the tolerance, unless the ``whole`` gap is wanted. The default
@@ -58,7 +58,7 @@ class _Check:
 
     def __init__(self, section: Oracle, x: Array, tolerance: Tolerance, whole: bool) -> None:
         self.section, self.tolerance, self.whole = section, tolerance, whole
-        self.known = tolerance.oracle(x) if tolerance.oracle.formula else None
+        self.known = tolerance.oracle(x) if tolerance.oracle.subgradient_formula else None
         self.slope = section(x) if self.known is None else self.known
         self.search, self.exhausted = Search(section, x), False
         self.found = Finding(None, False, False, None, self.slope)
@@ -86,7 +86,7 @@ class _Check:
         search.sample(FEW)
         if self.over() or self._certified(x if search.gap <= self.tolerance.level else search.best):
             return
-        large = section.formula and len(x) > quasi_newton.SLSQP_LIMIT
+        large = section.subgradient_formula and len(x) > quasi_newton.SLSQP_LIMIT
         if large and not (self.whole or self.found.flat or self.tolerance.given is not None):
             return  # a later stage's point will get its certificate for less than a search costs
         for _ in range(DESCENTS):
@@ -94,13 +94,15 @@ class _Check:
             own = replace(section, C=section.C.within(search.window))
             if quasi_newton.suits(own):
                 self._descend(quasi_newton.quasi_newton(own, search.best))
-            elif own.C.by_axis and own.has_jacobian:
+            elif own.C.has_constraints and own.has_jacobian:
                 self._descend(interior_point(own, search.best))
             if self.over() or self._certified(search.best, own):
                 return
             # A gap that is clearly there is not worth refining by cuts that cost n calls each.
             limit = (
-                AXES if search.gap > 2 * self.tolerance.level and not own.formula else CUTTING_LIMIT
+                AXES
+                if search.gap > 2 * self.tolerance.level and not own.subgradient_formula
+                else MAX_CUTTING_DIM
             )
             closed_in = len(x) <= limit and self._descend(cutting_planes(own, search.best))
             if self.over() or self._certified(search.best, own):
@@ -124,7 +126,7 @@ class _Check:
             except StopIteration as end:
                 return bool(end.value)
             search.look(y)
-            if not search.C.bounded and shorten(search.x, y, search.window) is not y:
+            if not search.C.bounded and pull_into(search.x, y, search.window) is not y:
                 return True
         return False
 
@@ -135,7 +137,7 @@ class _Check:
             return False
         self._examined, here = y, section.value(y)
         known = self.known if y is search.x else None
-        found = surround(section, y, level, search.look, self.over, known)
+        found = sample_gradients(section, y, level, search.look, self.over, known)
         if y is search.x or self.tolerance.oracle.objective:
             self.slope = found.slope
         search.follow(y, found.down, self.tolerance.noise)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import DENSE_LIMIT, Array, Matrix, generic, largest, latest
-from ..calls import precision
+from ..arrays import DENSE_LIMIT, Array, Matrix, cache_latest, fixed_random_points, max_abs
+from ..calls import rounding_unit
 from ..programs.differences import Function, forward
 from ..scale import Scale
 from ..sets.base import ConvexSet
-from .differences import derivative, or_inside
+from .differences import derivative
+from .domain import clip_to_domain, nudge_inward, or_inside
 
 Section = Callable[[Array], float]
 
@@ -36,7 +37,7 @@ class Oracle:
     scale: Scale
     section: Callable[[Array], Section]
     """From ``x`` to the function ``f(x, .)``."""
-    formula: Callable[[Array], Array] | None = None
+    subgradient_formula: Callable[[Array], Array] | None = None
     """``G`` itself, where it is known."""
     jacobian_formula: Callable[[Array], Matrix] | None = None
     """Its Jacobian, as a new matrix, where it is known."""
@@ -47,32 +48,32 @@ class Oracle:
     responder: Callable[[Array], Response] | None = None
     """The best response to ``x``: exact, or in a game found player by player."""
 
-    @latest
+    @cache_latest
     def __call__(self, x: Array) -> Array:
         """``G(x)``. A formula that fails only on the boundary, as 0 log 0 does, is forgiven."""
-        g = self.plain(x)
-        return g if np.isfinite(g).all() else self.plain(self.C.nudge(x))
+        g = self.raw_subgradient(x)
+        return g if np.isfinite(g).all() else self.raw_subgradient(nudge_inward(self.C, x))
 
-    def plain(self, x: Array) -> Array:
+    def raw_subgradient(self, x: Array) -> Array:
         """``G(x)``: the formula, or differences."""
-        if self.formula:
-            return self.formula(x)
+        if self.subgradient_formula:
+            return self.subgradient_formula(x)
         if self.differences:
             return self.differences(x, self.scale.steps(x))
         return derivative(self.objective or self.section(x), x, self.C, self.scale.steps(x))
 
-    @latest
+    @cache_latest
     def value(self, x: Array) -> float:
         """The objective, forgiven on the boundary in the same way."""
         assert self.objective, "this problem has no objective"
         value = self.objective(x)
-        return self.objective(self.C.nudge(x)) if math.isnan(value) else value
+        return self.objective(nudge_inward(self.C, x)) if math.isnan(value) else value
 
     def is_finite(self, x: Array) -> bool:
         return bool(np.isfinite(self.value(x) if self.objective else self(x)).all())
 
-    @latest
-    def response(self, x: Array) -> Response:
+    @cache_latest
+    def best_response(self, x: Array) -> Response:
         assert self.responder, "this problem has no best response short of a search"
         return self.responder(x)
 
@@ -85,10 +86,10 @@ class Oracle:
         """The Jacobian of ``G``, as a new matrix. Differences of differences need longer steps."""
         if self.jacobian_formula:
             return self.jacobian_formula(x)
-        steps = self.scale.steps(x, 1 / 2 if self.formula else 1 / 4)
+        steps = self.scale.steps(x, 1 / 2 if self.subgradient_formula else 1 / 4)
         return derivative(self, x, self.C, steps, forward)
 
-    @latest
+    @cache_latest
     def noise(self, x: Array) -> float:
         """The rounding error in the values of ``f(x, .)`` near ``x``, which may be on a kink.
 
@@ -96,17 +97,17 @@ class Oracle:
         """
         f, eps = self.objective or self.section(x), self.scale.eps
         move = nearby(self.C, x, 4 * self.scale.steps(x)) - x
-        span = 1e3 * eps / max(largest(move / np.maximum(abs(x), self.scale.lengths(x))), eps)
+        span = 1e3 * eps / max(max_abs(move / np.maximum(abs(x), self.scale.lengths(x))), eps)
         points = (x + (1 - min(span, 0.5) * t) * move for t in NODES)
         values = np.array(list(map(or_inside(f, self.C), points)))
-        return max(largest(UNEXPLAINED @ (values - values[0])), eps * largest(values))
+        return max(max_abs(UNEXPLAINED @ (values - values[0])), eps * max_abs(values))
 
 
 def nearby(C: ConvexSet, x: Array, lengths: Array, which: int = 0) -> Array:
-    """One of three points within ``lengths`` of ``x``, in no special direction. See ``admit``."""
-    share, (lo, hi) = generic(3, len(x))[which] - 0.5, C.bounding_box
+    """One of three points of the domain within ``lengths`` of ``x``, in no special direction."""
+    share, (lo, hi) = fixed_random_points(3, len(x))[which] - 0.5, C.bounding_box
     move = lengths * (share + np.copysign(0.5, share))
-    return C.admit(np.where((lo <= x + move) & (x + move <= hi), x + move, x - move))
+    return clip_to_domain(C, np.where((lo <= x + move) & (x + move <= hi), x + move, x - move))
 
 
 def scale_for(function: Function, C: ConvexSet, x: Array) -> Scale:
@@ -117,7 +118,7 @@ def scale_for(function: Function, C: ConvexSet, x: Array) -> Scale:
         for which in range(3):
             yield or_inside(function, C)(nearby(C, x, Scale(C.widths).lengths(x) / 100, which))
 
-    return Scale(C.widths, precision(values()))
+    return Scale(C.widths, rounding_unit(values()))
 
 
 def minimising(

@@ -14,10 +14,10 @@ from ..arrays import (
     ROUNDING,
     Array,
     Matrix,
-    between,
+    cache_latest,
     clip,
     dense,
-    latest,
+    in_box,
     row_norms,
     scaled,
     stacked,
@@ -128,10 +128,10 @@ class Constraints:
     def _magnitudes(self) -> Matrix:
         return abs(self.A)
 
-    @latest
+    @cache_latest
     def hold(self, x: Array) -> bool:
         """Whether ``x`` breaks no constraint by more than rounding in that constraint's units."""
-        if not between(x, self.lower, self.upper):
+        if not in_box(x, self.lower, self.upper):
             return False
         low, high = self.limits
         values = self.values(x)

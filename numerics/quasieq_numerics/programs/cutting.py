@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..arrays import EPS, ROUNDING, Array, between, generic, norm, unit
+from ..arrays import EPS, ROUNDING, Array, fixed_random_points, in_box, norm, normalised
 from ..scale import Scale
 from .constraints import Constraints, Cut
 
@@ -119,9 +119,9 @@ def centres(
             if k % polytope.between == 0:
                 thin = np.maximum(scale.eps * abs(x), ROUNDING * scale.fine.lengths(x).clip(max=1))
                 normal = None if (abs(axes).max(axis=1) < thin).all() else normal
-                if between(x, lower, upper) and (half - abs(x - start) < half / WIDER).any():
+                if in_box(x, lower, upper) and (half - abs(x - start) < half / WIDER).any():
                     break
-            if normal is None or (normal := unit(normal)) is None:
+            if normal is None or (normal := normalised(normal)) is None:
                 return True
             try:
                 polytope.cut(normal, 0.0 if broken else spare)
@@ -142,7 +142,7 @@ def _around(box: Constraints, x: Array) -> Polytope | None:
     else:
         x, axes = (box.lower + box.upper) / 2, 0.6 * axes
     # Kinks often pass through the middle, and a difference across one would give a false cut.
-    return Polytope(x + axes @ (generic(1, n)[0] - 0.5) / WIDER, axes)
+    return Polytope(x + axes @ (fixed_random_points(1, n)[0] - 0.5) / WIDER, axes)
 
 
 def _sharpened(cut: Cut, x: Array, axes: Array, eps: float, box: Constraints) -> Array | None:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, largest, nonzeros, norm, row_norms, scaled, sides
+from ..arrays import Array, Matrix, finite_limits, max_abs, nonzeros, norm, row_norms, scaled
 from .constraints import Constraints
 from .linear import factorise
 
@@ -97,13 +97,13 @@ class _Path:
         self.lower = np.concatenate([constraints.lower, constraints.limits[0]]) / units
         self.upper = np.concatenate([constraints.upper, constraints.limits[1]]) / units
         self.free = self.lower < self.upper
-        self.bounded, self.sign, self.bound = sides(self.lower, self.upper)
+        self.bounded, self.sign, self.bound = finite_limits(self.lower, self.upper)
         self._normals = scaled(constraints.A, 1 / self.row_units[: len(constraints.low)], lengths)
 
         self.missed = 0.0  # what the last step left of the residuals, beyond its linear model
         self.slope = _entries(jacobian(x), lengths)  # of the field
         self.curvatures: dict[int, tuple[Matrix, float]] = {}  # of each curve, and for what y
-        self.field_unit = max(largest(lengths * G(x)), largest(self.slope.data)) or 1.0
+        self.field_unit = max(max_abs(lengths * G(x)), max_abs(self.slope.data)) or 1.0
         v = _inside(np.concatenate([x, constraints.values(x)]) / units, self.lower, self.upper)
         v[: self.n] = x / lengths
         distance = self.sign * (v[self.bounded] - self.bound)
@@ -118,7 +118,7 @@ class _Path:
     def landed(self, point: _Point) -> Array:
         """That ``x``, exactly on the bounds that only rounding keeps it from."""
         x, limits = self.position(point.v), self.constraints
-        rounding = CONVERGED * max(largest(point.v[: self.n]), ACCURATE)
+        rounding = CONVERGED * max(max_abs(point.v[: self.n]), ACCURATE)
         held = (self.bounded < self.n) & (point.distance < np.minimum(point.force, rounding))
         i = self.bounded[held]
         x[i] = np.where(self.sign[held] > 0, limits.lower[i], limits.upper[i])

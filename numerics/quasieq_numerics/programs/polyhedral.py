@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
-from ..arrays import Array, dense, last, scaled, sides
+from ..arrays import Array, dense, finite_limits, last, scaled
 from .constraints import Constraints
 from .interior import interior_point
 
@@ -48,11 +48,11 @@ def shortest(P: Constraints, size: float, active_set: bool = True) -> Array:
     return scale * u
 
 
-def lowest(cost: Array, P: Constraints) -> OptimizeResult:
+def minimise_linear(cost: Array, P: Constraints) -> OptimizeResult:
     """Minimise ``cost @ u`` by HiGHS. The result is that of ``linprog``."""
     low, high = _within_reach(P.low), _within_reach(P.high)
     equal = np.flatnonzero(low == high)
-    row, sign, limit = sides(low, high)
+    row, sign, limit = finite_limits(low, high)
     rows = scaled(P.A[row], -sign, np.ones(len(cost))), -sign * limit
     box = np.column_stack([_within_reach(P.lower), _within_reach(P.upper)])
     cost = cost / (np.abs(cost).max() or 1.0)

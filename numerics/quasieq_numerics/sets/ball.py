@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import EPS, Array, Matrix, Window, array, norm, number
+from ..arguments import as_array, as_number
+from ..arrays import EPS, Array, Matrix, Window, norm
 from ..programs.constraints import Constraints, Curve
 from .base import ConvexSet
 from .box import Box
@@ -18,14 +19,14 @@ SPHERE = 16 * EPS  # the thickness that rounding gives the sphere, beside the ra
 class Ball(ConvexSet):
     """The points within ``radius`` of ``center``; the projection moves along the ray to it."""
 
-    exact = by_axis = True
+    exact_linear_minimum = has_constraints = True
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.center = array("center", center, None)
-        self.radius = number("radius", radius)
+        self.center = as_array("center", center, None)
+        self.radius = as_number("radius", radius)
         if self.radius < 0:
             raise ValueError(f"the set is empty: radius = {self.radius:g} is negative")
-        self.dim, self.inner = self.center.size, self.center
+        self.dim, self.inner_point = self.center.size, self.center
         self.bounding_box = self.center - self.radius, self.center + self.radius
 
     def nearest(self, z: Array, w: Array | None = None) -> Array:
@@ -49,7 +50,7 @@ class Ball(ConvexSet):
         return y[0] / self.radius * sparse.eye_array(self.dim, format="csr")
 
     @cached_property
-    def statement(self) -> list[list[Curve]] | None:
+    def given_constraints(self) -> list[list[Curve]] | None:
         return [list(self.constraints.curves)] if self.radius else None
 
     def contains(self, x: Array) -> bool:
@@ -64,5 +65,5 @@ class Ball(ConvexSet):
             return np.eye(self.dim)
         return self.radius / r * (np.eye(self.dim) - np.outer(out / r, out / r))
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
         return self.nearest(self.center - 2 * self.radius * (g / norm(g))) if g.any() else x

@@ -6,32 +6,31 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import ROUNDING, Array, Window, array, between, clip, largest, latest, norm, unit
+from ..arguments import as_array
+from ..arrays import ROUNDING, Array, Window, cache_latest, clip, in_box, max_abs, norm, normalised
 from ..programs.constraints import Constraints, Curve
 
 TINY_MOVE = 1e-7  # in widths: the step of a one-sided difference of the projection
 OFF_THE_SET = 1e-9  # a projection may move a point of the set by this fraction of its size
 DISTANT = 1e7  # in sizes of the set: seen from here, its nearest point is its outermost
-# Points this many times farther out than the start are under suspicion, or have run away.
-REMOTE, FAR = 1e6, 1e15
 
 
 class ConvexSet:
     """A subclass supplies ``dim`` and ``nearest``, and overrides what it knows in closed form."""
 
     dim: int
-    exact = False
-    """Whether ``lowest`` is a closed form or a linear program."""
-    simple = True
+    exact_linear_minimum = False
+    """Whether ``minimise_linear`` is a closed form or a linear program."""
+    cheap_projection = True
     """Whether a projection is so cheap that a method may take thousands."""
-    by_axis = False
+    has_constraints = False
     """Whether a function may be called all over the bounding box, as differences by axis do."""
     keep_feasible = False
     """Whether the user has asked that no function be called outside the set even so."""
 
     def project(self, x: ArrayLike) -> Array:
         """Return the point of the set nearest to ``x``."""
-        return self.nearest(array("x", x, (self.dim,)))
+        return self.nearest(as_array("x", x, (self.dim,)))
 
     def nearest(self, z: Array, w: Array | None = None) -> Array:
         """The projection in the norm of ``z / w``, for ``w`` from ``widths``."""
@@ -45,7 +44,7 @@ class ConvexSet:
         return None
 
     @cached_property
-    def statement(self) -> list[list[Curve]] | None:
+    def given_constraints(self) -> list[list[Curve]] | None:
         """The constraints as the user gave them, item by item, for their multipliers."""
         return None
 
@@ -80,15 +79,11 @@ class ConvexSet:
     @cached_property
     def size(self) -> float:
         """The size of the set's own data, and at least 1: a length where the set has no end."""
-        return max(largest([*self.bounding_box, self.point]), 1.0)
+        return max(max_abs([*self.bounding_box, self.point]), 1.0)
 
     def horizon(self, x: Array) -> float:
         """How far from ``x`` the gap looks, in a direction in which the set has no end."""
         return max(float(np.abs(x).max()), self.size)
-
-    def remoteness(self, x: Array, start: Array) -> float:
-        """How many times farther out ``x`` is than ``start``; 0 on a bounded set."""
-        return 0.0 if self.bounded else self.horizon(x) / self.horizon(start)
 
     def window(self, x: Array, factor: float = 1.0) -> Window:
         """The bounding box, with each infinite side moved in to the horizon times a factor."""
@@ -112,12 +107,12 @@ class ConvexSet:
     def _fixed_widths(self) -> Array:
         return self._widths(np.abs(self.bounding_box).max(axis=0))
 
-    @latest
+    @cache_latest
     def _widths(self, x: Array) -> Array:
         (lo, hi), own = self.bounding_box, np.maximum(abs(x), self.size)
         w = np.where(np.isinf(hi), x + own, hi) - np.where(np.isinf(lo), x - own, lo)
         widest = w.max() or np.abs(x).max() or 1.0
-        return np.where(self.by_axis & (w > ROUNDING * abs(x)), w, widest)
+        return np.where(self.has_constraints & (w > ROUNDING * abs(x)), w, widest)
 
     # Points of the set.
 
@@ -132,14 +127,10 @@ class ConvexSet:
             return self.constraints.hold(x)
         return norm(self.nearest(x) - x) <= OFF_THE_SET * norm(x) + sys.float_info.min
 
-    def confirm(self, x: Array) -> None:
+    def confirm_convex(self, x: Array) -> None:
         """Raise if the set turns out, at its point ``x``, not to be convex."""
 
-    def admit(self, z: Array) -> Array:
-        """A point near ``z`` at which a function may be called, though it may refuse."""
-        return clip(z, *self.bounding_box) if self.by_axis else self.restore(z)
-
-    def restore(self, z: Array) -> Array:
+    def retract(self, z: Array) -> Array:
         """A point of the set that is near ``z`` if ``z`` is near the set, found cheaply."""
         return self.nearest(z)
 
@@ -150,20 +141,16 @@ class ConvexSet:
             lo, hi = np.where(np.isfinite(lo) & np.isfinite(hi), (lo, hi), 0.0)
         return self.nearest((lo + hi) / 2)
 
-    def draw(self, rng: np.random.Generator, x: Array, window: Window) -> Array:
+    def random_point(self, rng: np.random.Generator, x: Array, window: Window) -> Array:
         """A random point of the set within a window around its point ``x``."""
         lo, hi = window
-        return shorten(x, self.restore(lo + (hi - lo) * rng.random(self.dim)), window)
+        return pull_into(x, self.retract(lo + (hi - lo) * rng.random(self.dim)), window)
 
     @cached_property
-    def inner(self) -> Array:
+    def inner_point(self) -> Array:
         """A point in the relative interior: a mean of random points."""
         rng, x = np.random.default_rng(0), self.middle()
-        return np.mean([self.draw(rng, x, self.window(x)) for _ in range(20)], axis=0)
-
-    def nudge(self, x: Array) -> Array:
-        """Move ``x`` a hair into the relative interior."""
-        return x + ROUNDING * (self.inner - x)
+        return np.mean([self.random_point(rng, x, self.window(x)) for _ in range(20)], axis=0)
 
     # Its shape near a point.
 
@@ -177,34 +164,18 @@ class ConvexSet:
         moves = np.diag(TINY_MOVE * w)
         return np.array([(self.nearest(z + move, w) - x) / w for move in moves]).T / TINY_MOVE
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
         """A point of the set at which ``g @ y`` is least; within the window if it is unbounded."""
-        if (direction := unit(g)) is None:
+        if (direction := normalised(g)) is None:
             return x
         move = self.widths(x).max() * direction
         path = (self.nearest(x - t * move) for t in np.geomspace(1, DISTANT / 10, 7))
-        return min((y if self.bounded else shorten(x, y, window) for y in path), key=g.dot)
-
-    def support(self, x: Array, g: Array) -> tuple[Array, Array]:
-        """Half-spaces ``normals @ (y - x) <= slacks`` around the set that bar the way ``-g``."""
-        y = self.lowest(g, x, self.window(x))
-        return -g[None], np.array([g @ (x - y)])
-
-    def separating(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """The same for a half-space that ``z`` lies outside of, unless the set is a polyhedron."""
-        if self.constraints is None:
-            near = self.nearest(z)
-            if (outward := unit(z - near)) is not None:  # from afar, the normal has more digits
-                near = self.nearest(far := near + self.widths(x).max() * outward)
-                return (far - near)[None], np.array([(far - near) @ (near - x)])
-        elif self.constraints.curves and (broken := self.constraints.cut(z)):
-            return broken.normal[None], np.array([broken.normal @ (z - x) - broken.excess])
-        return np.empty((0, self.dim)), np.empty(0)
+        return min((y if self.bounded else pull_into(x, y, window) for y in path), key=g.dot)
 
 
-def shorten(x: Array, y: Array, window: Window) -> Array:
+def pull_into(x: Array, y: Array, window: Window) -> Array:
     """Move ``y`` towards ``x`` until it lies in the window."""
-    if between(y, *window):
+    if in_box(y, *window):
         return y
     excess = np.abs(y - clip(y, *window))
     out = excess > ROUNDING * np.abs(y).max()

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Window, array, between, clip, count, floats
+from ..arguments import as_array, as_floats, as_integer
+from ..arrays import Array, Window, clip, in_box
 from ..programs.constraints import Constraints, Curve, bound_rows
 from .base import ConvexSet
 
@@ -21,7 +22,7 @@ class Box(ConvexSet):
     variables: by default one, or in a list of constraints as many as the others have.
     """
 
-    exact = by_axis = True
+    exact_linear_minimum = has_constraints = True
 
     def __init__(
         self, lower: ArrayLike | None, upper: ArrayLike | None, dim: int | None = None
@@ -40,14 +41,14 @@ class Box(ConvexSet):
         return Constraints(*self.bounding_box, *no_rows, np.ones(self.dim))
 
     @cached_property
-    def statement(self) -> list[list[Curve]]:
+    def given_constraints(self) -> list[list[Curve]]:
         return [[bound_rows(self.lower, self.upper)]]
 
     def within(self, window: Window) -> "Box":
         return self if self.bounded else Box(*window)
 
     def contains(self, x: Array) -> bool:
-        return between(x, self.lower, self.upper)
+        return in_box(x, self.lower, self.upper)
 
     def tangent(self, x: Array, v: Array) -> Array:
         return np.where(np.where(v < 0, x > self.lower, x < self.upper), v, 0.0)
@@ -55,7 +56,7 @@ class Box(ConvexSet):
     def projection_derivative(self, z: Array, x: Array, w: Array) -> Array:
         return (z == x) & (self.lower < self.upper)
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
         return np.where(g > 0, window[0], window[1])
 
 
@@ -66,7 +67,7 @@ def limit(name: str, value: Any, absent: float) -> Array:
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
         listed = value.tolist() if isinstance(value, np.ndarray) else value
         value = [absent if entry is None else entry for entry in listed] if listed else listed
-    return floats(name, value)
+    return as_floats(name, value)
 
 
 def bounds(lower: Any, upper: Any, dim: int | None) -> Window:
@@ -78,9 +79,9 @@ def bounds(lower: Any, upper: Any, dim: int | None) -> Window:
             raise ValueError(
                 "lower and upper are both scalars: pass arrays, or use a Box with its dim="
             )
-    dim = count("dim", dim, 1)
+    dim = as_integer("dim", dim, 1)
     lo, hi = (
-        array(name, b if b.ndim else np.full(dim, b), (dim,), infinite=True)
+        as_array(name, b if b.ndim else np.full(dim, b), (dim,), infinite=True)
         for name, b in given.items()
     )
     for i in np.flatnonzero((lo > hi) | (lo == np.inf) | (hi == -np.inf)):

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..arrays import Array, array, count, stacked
-from ..calls import Checked
+from ..arguments import as_array, as_integer
+from ..arrays import Array, stacked
+from ..calls import UserFunction
 from ..programs.constraints import Curve, linear_rows
 from .base import ConvexSet
 from .box import Box, bounds
@@ -23,25 +24,25 @@ class Custom(ConvexSet):
     """A user's object with ``dim`` and ``project``."""
 
     def __init__(self, original: Any) -> None:
-        self.dim = count("C.dim", original.dim, 1)
-        self._call = Checked("C.project", original.project, (self.dim,))
+        self.dim = as_integer("C.dim", original.dim, 1)
+        self._call = UserFunction("C.project", original.project, (self.dim,))
 
     def nearest(self, z: Array, w: Array | None = None) -> Array:
-        return array("the value of C.project", self._call(z), (self.dim,))
+        return as_array("the value of C.project", self._call(z), (self.dim,))
 
 
 def as_set(C: Any, dim: int | None = None) -> ConvexSet:
     """The set that ``C`` stands for. ``dim`` is its dimension, if ``C`` does not tell."""
-    C = listed(C)
+    C = as_lists(C)
     items = read_items(C, "C")
     if len(items) == 1 and isinstance(only := items[0], ConvexSet) and not (dim and _spreads(only)):
         return only
     return intersect(items, dim, keeps_feasible(C))
 
 
-def listed(C: Any) -> Any:
+def as_lists(C: Any) -> Any:
     """``C`` with each iterator in it, such as ``zip(lower, upper)``, read into a list."""
-    return [listed(part) for part in C] if isinstance(C, Iterator | list | tuple) else C
+    return [as_lists(part) for part in C] if isinstance(C, Iterator | list | tuple) else C
 
 
 def _parts(C: Any, name: str) -> Iterator[tuple[Any, str]]:
@@ -160,7 +161,7 @@ def intersect(items: list[Item], dim: int | None = None, keep_feasible: bool = F
         base = Polyhedron.from_rows(stacked(list(A)), *limits, (lower, upper))
     C = Intersection(base, rules) if rules else base
     read = dict(zip(map(id, rules), C.curves)) if isinstance(C, Intersection) else {}
-    C.statement, C.keep_feasible = _statement(items, read), keep_feasible
+    C.given_constraints, C.keep_feasible = _statement(items, read), keep_feasible
     return C
 
 
@@ -170,10 +171,10 @@ def _statement(items: list[Item], read: dict[int, Curve]) -> list[list[Curve]] |
     for item in items:
         if not isinstance(item, ConvexSet):
             statement.append([item if isinstance(item, Curve) else read[id(item)]])
-        elif item.statement is None:
+        elif item.given_constraints is None:
             return None
         else:
-            statement.append([curve for part in item.statement for curve in part])
+            statement.append([curve for part in item.given_constraints for curve in part])
     return statement
 
 

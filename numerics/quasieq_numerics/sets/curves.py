@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from ..arrays import DENSE_LIMIT, Array, Matrix, Window, floats
-from ..calls import Checked, precision
+from ..arguments import as_floats
+from ..arrays import DENSE_LIMIT, Array, Matrix, Window
+from ..calls import UserFunction, rounding_unit
 from ..programs.constraints import Curve, linear_rows
 from ..programs.differences import central
 from ..scale import Scale
@@ -76,31 +77,31 @@ class _Differences:
 def curve(rule: Written, probes: Array, box: Window, widths: Callable[[Array], Array]) -> Curve:
     """The rule with both derivatives."""
     n, name = probes.shape[1], rule.name
-    first = Checked(name, rule.fun, None)(probes[0])
-    if not (m := floats(f"the value of {name}", first).size):
+    first = UserFunction(name, rule.fun, None)(probes[0])
+    if not (m := as_floats(f"the value of {name}", first).size):
         return linear_rows(np.empty((0, n)), np.empty(0), np.empty(0))
     if np.asarray(first).dtype == bool:  # False would count as 0, which meets ">= 0"
         raise TypeError(
             f"{name} returns True or False, but must return the number that is to be bounded: "
             "for x @ x <= 1, write NonlinearConstraint(lambda x: x @ x, -np.inf, 1)"
         )
-    value = Checked(name, rule.fun, (m,))
+    value = UserFunction(name, rule.fun, (m,))
     low, high = bounds(np.squeeze(rule.low), np.squeeze(rule.high), m)
     if n > DENSE_LIMIT and not (rule.jac and (rule.hess or (low == high).all())):
         raise ValueError(
             f"{name} has {n} variables, too many for finite differences: write it as "
             "NonlinearConstraint(fun, lb, ub, jac=..., hess=...) with a sparse hess"
         )
-    scale = Scale(widths, precision(map(value, probes[:4])))
+    scale = Scale(widths, rounding_unit(map(value, probes[:4])))
     found = _Differences(
-        value, rule.jac and Checked(f"the jac of {name}", rule.jac, (m, n)), scale, box
+        value, rule.jac and UserFunction(f"the jac of {name}", rule.jac, (m, n)), scale, box
     )
     if found.given and not _agrees(found, probes):
         if n > DENSE_LIMIT:
             raise ValueError(f"the jac of {name} is not the derivative of its function")
         warnings.warn(f"the jac of {name} is wrong, so differences replace it", stacklevel=2)
         found.given = None
-    hessian = Checked(f"the hess of {name}", rule.hess, (n, n)) if rule.hess else found.hessian
+    hessian = UserFunction(f"the hess of {name}", rule.hess, (n, n)) if rule.hess else found.hessian
     return Curve(
         name, value, found.jacobian, hessian, low, high, rule.sign, scale.eps, not found.given
     )

@@ -12,12 +12,22 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
-from ..arrays import EPS, Array, Matrix, Window, dense, generic, last, stacked, unit
+from ..arrays import (
+    EPS,
+    Array,
+    Matrix,
+    Window,
+    dense,
+    fixed_random_points,
+    last,
+    normalised,
+    stacked,
+)
 from ..programs.constraints import Constraints, Curve
 from ..programs.cutting import by_formula, centres
 from ..programs.interior import ACCURATE, interior_point
 from ..scale import Scale
-from .base import ConvexSet, shorten
+from .base import ConvexSet, pull_into
 from .box import Box
 from .curves import LINEAR, Written, curve, equations, inequalities, nonlinear_equation
 from .polyhedron import Polyhedron
@@ -37,7 +47,7 @@ class Intersection(ConvexSet):
     A ``known`` point says that the set is a slice of one that has passed the tests below.
     """
 
-    by_axis, simple = True, False
+    has_constraints, cheap_projection = True, False
     constraints: Constraints
 
     def __init__(
@@ -46,7 +56,7 @@ class Intersection(ConvexSet):
         self.base, self.dim, self.bounding_box = base, base.dim, base.bounding_box
         self._chords = np.full(self.dim, np.inf)
         with np.errstate(all="ignore"):  # the probes may lie where a curve is not defined
-            probes = self._probes(base.inner)
+            probes = self._probes(base.inner_point)
             self.curves = [
                 curve(rule, probes, self.bounding_box, self.widths)
                 if isinstance(rule, Written)
@@ -59,17 +69,17 @@ class Intersection(ConvexSet):
             kept = tuple(c for c in cuts if np.isfinite([c.low, c.high]).any())
             self.constraints = replace(self.base.constraints, curves=kept)
             if self.base is not base:
-                probes = self._defined(self._probes(self.base.inner))
-            self.anchor = self.inner = self._find_anchor(probes, known)
+                probes = self._defined(self._probes(self.base.inner_point))
+            self.anchor = self.inner_point = self._find_anchor(probes, known)
             self._chords = self._measure_chords()
             if known is None:
                 self._test_convexity(np.vstack([probes, self._probes(self.anchor)]))
 
     def _probes(self, x: Array) -> Array:
         """``x``, and random points of the polyhedron near it and far from it."""
-        rng, count = np.random.default_rng(0), PROBES if self.base.simple else PROBES // 4
+        rng, count = np.random.default_rng(0), PROBES if self.base.cheap_projection else PROBES // 4
         moves = [r / 2 * self.widths(x) for r in PROBE_DISTANCES for _ in range(count)]
-        ends = [self.base.restore(x + move * rng.uniform(-1, 1, self.dim)) for move in moves]
+        ends = [self.base.retract(x + move * rng.uniform(-1, 1, self.dim)) for move in moves]
         return np.array([x, *(x + rng.uniform(0.9, 1) * (end - x) for end in ends)])
 
     def _defined(self, probes: Array) -> Array:
@@ -117,7 +127,7 @@ class Intersection(ConvexSet):
                 np.zeros_like, lambda y: flat, limits, x, self.widths(x) / 2
             ):
                 if np.isfinite(y).all():
-                    seen.append(self.base.restore(y))
+                    seen.append(self.base.retract(y))
                     yield seen[-1]
 
         cuts = centres(lambda y, axes: None, limits, x, Scale(self.widths))
@@ -161,7 +171,7 @@ class Intersection(ConvexSet):
         points = [*inside, *(self._retract(x) for x in probes[:: len(PROBE_DISTANCES)])]
         for k, a in enumerate(points):
             for b, t in zip(
-                (self.anchor, points[k - 1], points[k // 2]), generic(len(points), 3)[k]
+                (self.anchor, points[k - 1], points[k // 2]), fixed_random_points(len(points), 3)[k]
             ):
                 self._require(a + (0.25 + t / 2) * (b - a), "between two points that meet it")
 
@@ -180,7 +190,7 @@ class Intersection(ConvexSet):
             if broken.any():
                 raise _not_convex(rows.name, f"it is broken at {_shown(x)}, {where}")
 
-    def confirm(self, x: Array) -> None:
+    def confirm_convex(self, x: Array) -> None:
         """A tangent to a convex set does not enter it on both sides of the point of contact."""
         self._require(x, "inside its other limit")
         lengths, (lo, hi) = Scale(self.widths).lengths(x), self.bounding_box
@@ -189,10 +199,10 @@ class Intersection(ConvexSet):
             slopes = abs(normals) @ lengths
             slack = np.minimum(value - rows.low, rows.high - value)
             for i in np.flatnonzero(slack < BENDS * slopes)[:PROBES]:
-                normal = unit(dense(normals[[i]])[0] * lengths)
+                normal = normalised(dense(normals[[i]])[0] * lengths)
                 sign = 1.0 if rows.high[i] - value[i] == slack[i] else -1.0
                 assert normal is not None  # the slope is positive
-                for v, t in zip(generic(8, self.dim) - 0.5, 4 * TANGENT_MOVES):
+                for v, t in zip(fixed_random_points(8, self.dim) - 0.5, 4 * TANGENT_MOVES):
                     move = t * lengths * (v - (v @ normal) * normal)
                     if (abs(move) <= np.minimum(x - lo, hi - x)).all():
                         rise = max(sign * (rows.value(x + m)[i] - value[i]) for m in (move, -move))
@@ -218,8 +228,8 @@ class Intersection(ConvexSet):
     def middle(self) -> Array:
         return self.anchor
 
-    def restore(self, z: Array) -> Array:
-        return self._retract(self.base.restore(z))
+    def retract(self, z: Array) -> Array:
+        return self._retract(self.base.retract(z))
 
     def _retract(self, x: Array) -> Array:
         """The last point of the set on the way from the anchor to ``x``, a point of the base."""
@@ -252,8 +262,8 @@ class Intersection(ConvexSet):
             self._retract(x),
         )
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
-        y = self.base.lowest(g, x, window)
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
+        y = self.base.minimise_linear(g, x, window)
         if self._worst(y) <= 0:
             return y
         part = copy(self)
@@ -262,7 +272,7 @@ class Intersection(ConvexSet):
             part.constraints = replace(self.constraints, lower=lower, upper=upper)
         flat = sparse.csr_array((self.dim, self.dim))
         y = part._minimise(lambda y: float(g @ (y - x)), lambda y: g, flat, x)
-        return y if self.bounded else shorten(x, y, window)
+        return y if self.bounded else pull_into(x, y, window)
 
     def _minimise(
         self,
@@ -276,10 +286,10 @@ class Intersection(ConvexSet):
         y, error = last(interior_point(gradient, lambda y: hessian, limits, x, lengths))
         if np.isfinite(y).all():
             if error <= max(ACCURATE, *(100 * rows.eps for rows in limits.curves)):
-                return self.restore(y)
-            x = min(x, self.restore(y), key=f)
+                return self.retract(y)
+            x = min(x, self.retract(y), key=f)
         cuts = centres(by_formula(gradient), limits, x, Scale(self.widths))
-        return self.restore(min(chain([x], cuts), key=f))
+        return self.retract(min(chain([x], cuts), key=f))
 
 
 def _shown(x: Array) -> str:

@@ -9,17 +9,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import orth
 
+from ..arguments import as_array, as_matrix
 from ..arrays import (
     ROUNDING,
     Array,
     Matrix,
     Window,
-    array,
+    cache_latest,
     clip,
     dense,
-    generic,
-    latest,
-    matrix,
+    fixed_random_points,
     row_norms,
     stacked,
 )
@@ -43,8 +42,8 @@ class Polyhedron(ConvexSet):
     The matrices may be sparse. An empty polyhedron is an error.
     """
 
-    exact = by_axis = True
-    simple = False
+    exact_linear_minimum = has_constraints = True
+    cheap_projection = False
     constraints: Constraints
 
     def __init__(
@@ -95,7 +94,7 @@ class Polyhedron(ConvexSet):
         quick = self.dim <= polyhedral.DAQP_LIMIT and polyhedral.daqp
         if quick and P.hold(x := self._step(origin, P.units)):
             return x
-        found = polyhedral.lowest(np.zeros(self.dim), P.around(origin, P.units))
+        found = polyhedral.minimise_linear(np.zeros(self.dim), P.around(origin, P.units))
         if found.status == polyhedral.INFEASIBLE:
             raise ValueError(EMPTY)
         x = self.nearest(origin if found.x is None else origin + P.units * found.x, P.units)
@@ -104,7 +103,7 @@ class Polyhedron(ConvexSet):
         return x
 
     @cached_property
-    def statement(self) -> list[list[Curve]]:
+    def given_constraints(self) -> list[list[Curve]]:
         A, low, high, box = self._given
         return [[linear_rows(A, low, high), bound_rows(*box, sign=0.0)]]
 
@@ -123,7 +122,7 @@ class Polyhedron(ConvexSet):
         move = polyhedral.shortest(self.constraints.around(z, w), np.abs(z / w).max(), active_set)
         return clip(z + w * move, self.lower, self.upper)
 
-    def restore(self, z: Array) -> Array:
+    def retract(self, z: Array) -> Array:
         return self.nearest(clip(z, *self.bounding_box), self._weights)
 
     @cached_property
@@ -150,8 +149,11 @@ class Polyhedron(ConvexSet):
         P = replace(P, lower=lo, upper=hi).around(self.point, P.units)
         lower, upper = (np.where(np.isinf(b), np.sign(b), 0.0) for b in (P.lower, P.upper))
         low, high = (np.where(np.isinf(b), b, 0.0) for b in (P.low, P.high))
-        cone, cost = Constraints(lower, upper, P.A, low, high, P.units), 1 + generic(1, self.dim)[0]
-        rays = (polyhedral.lowest(sign * cost, cone).x for sign in (-1, 1))
+        cone, cost = (
+            Constraints(lower, upper, P.A, low, high, P.units),
+            1 + fixed_random_points(1, self.dim)[0],
+        )
+        rays = (polyhedral.minimise_linear(sign * cost, cone).x for sign in (-1, 1))
         return not any(ray is None or abs(ray).max() > 0.5 for ray in rays)  # one would reach 1
 
     def _natural(self, x: Array) -> Array:
@@ -159,7 +161,7 @@ class Polyhedron(ConvexSet):
         units = self.constraints.units
         return units * np.abs(x / units)[self._in_rows].max(initial=1.0)
 
-    @latest
+    @cache_latest
     def widths(self, x: Array) -> Array:
         lo, hi = self.bounding_box
         width, natural = hi - lo, np.where(self._in_rows, self._natural(x), self.horizon(x))
@@ -177,7 +179,7 @@ class Polyhedron(ConvexSet):
         normals = orth(rows.T, ROUNDING) if rows.size else rows.T
         return np.diag(1.0 * free) - normals @ normals.T
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
         """A linear program on the move from ``x``. An unbounded one gives infinite entries."""
         if not g.any():
             return x
@@ -190,7 +192,7 @@ class Polyhedron(ConvexSet):
             Q = replace(Q, low=np.minimum(Q.low, 0.0), high=np.maximum(Q.high, 0.0))
             equal = P.low == P.high
             Q.low[equal] = Q.high[equal] = 0.0
-            found = polyhedral.lowest(g * unit, Q)
+            found = polyhedral.minimise_linear(g * unit, Q)
             if found.status == polyhedral.SOLVED:
                 return self.nearest(np.clip(x + unit * found.x, P.lower, P.upper), w)
         if found.status == polyhedral.UNBOUNDED:
@@ -200,9 +202,9 @@ class Polyhedron(ConvexSet):
 
 def read_matrix(name: str, value: Any) -> Matrix:
     """A checked copy of a dense or sparse matrix of finite numbers."""
-    A = matrix(name, value)
+    A = as_matrix(name, value)
     entries = A.data if sparse.issparse(A) else A
-    array(name, entries, entries.shape)
+    as_array(name, entries, entries.shape)
     return A
 
 
@@ -214,7 +216,7 @@ def _rows(kind: str, A: ArrayLike | None, b: ArrayLike | None) -> tuple[Matrix, 
     rows = read_matrix(f"A_{kind}", A)
     if not rows.shape[1] and not np.size(b):  # two empty lists, as MATLAB writes no constraints
         return None
-    return rows, array(f"b_{kind}", b, (rows.shape[0],))
+    return rows, as_array(f"b_{kind}", b, (rows.shape[0],))
 
 
 def _tidied(A: Matrix, low: Array, high: Array, box: Window) -> tuple[Matrix, Array, Array, Window]:

@@ -25,9 +25,9 @@ class Product(ConvexSet):
         ends = [0, *accumulate(C.dim for C in self.sets)]
         self.dim = ends[-1]
         self.factors = [(C, slice(*pair)) for C, pair in zip(self.sets, pairwise(ends))]
-        self.exact = all(C.exact for C in self.sets)
-        self.simple = all(C.simple for C in self.sets)
-        self.by_axis = all(C.by_axis for C in self.sets)
+        self.exact_linear_minimum = all(C.exact_linear_minimum for C in self.sets)
+        self.cheap_projection = all(C.cheap_projection for C in self.sets)
+        self.has_constraints = all(C.has_constraints for C in self.sets)
         self.keep_feasible = any(C.keep_feasible for C in self.sets)
 
     def nearest(self, z: Array, w: Array | None = None) -> Array:
@@ -47,13 +47,13 @@ class Product(ConvexSet):
         return Constraints(lower, upper, A, low, high, units, tuple(curves))
 
     @cached_property
-    def statement(self) -> list[list[Curve]] | None:
-        if any(C.statement is None for C in self.sets):
+    def given_constraints(self) -> list[list[Curve]] | None:
+        if any(C.given_constraints is None for C in self.sets):
             return None
         return [
             [self._embedded(curve, i) for curve in item]
             for C, i in self.factors
-            for item in C.statement or ()
+            for item in C.given_constraints or ()
         ]
 
     def _embedded(self, rows: Curve, columns: slice) -> Curve:
@@ -74,8 +74,8 @@ class Product(ConvexSet):
         return max(C.size for C in self.sets)
 
     @cached_property
-    def inner(self) -> Array:
-        return np.concatenate([C.inner for C in self.sets])
+    def inner_point(self) -> Array:
+        return np.concatenate([C.inner_point for C in self.sets])
 
     def widths(self, x: Array) -> Array:
         return np.concatenate([C.widths(x[i]) for C, i in self.factors])
@@ -83,12 +83,12 @@ class Product(ConvexSet):
     def contains(self, x: Array) -> bool:
         return all(C.contains(x[i]) for C, i in self.factors)
 
-    def confirm(self, x: Array) -> None:
+    def confirm_convex(self, x: Array) -> None:
         for C, i in self.factors:
-            C.confirm(x[i])
+            C.confirm_convex(x[i])
 
-    def restore(self, z: Array) -> Array:
-        return np.concatenate([C.restore(z[i]) for C, i in self.factors])
+    def retract(self, z: Array) -> Array:
+        return np.concatenate([C.retract(z[i]) for C, i in self.factors])
 
     def tangent(self, x: Array, v: Array) -> Array:
         return np.concatenate([C.tangent(x[i], v[i]) for C, i in self.factors])
@@ -99,6 +99,8 @@ class Product(ConvexSet):
             return np.hstack(parts)
         return block_diag(*(np.diag(1.0 * D) if D.ndim == 1 else D for D in parts))
 
-    def lowest(self, g: Array, x: Array, window: Window) -> Array:
+    def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
         lo, hi = window
-        return np.concatenate([C.lowest(g[i], x[i], (lo[i], hi[i])) for C, i in self.factors])
+        return np.concatenate(
+            [C.minimise_linear(g[i], x[i], (lo[i], hi[i])) for C, i in self.factors]
+        )

@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array, clip, largest, norm
-from ..oracle.differences import Outside, may_refuse
+from ..arrays import Array, clip, max_abs, norm
+from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle, Section
 from ..programs.cutting import DIGITS, NARROW, by_formula, centres
 from ..sets.box import Box
 
-CUTTING_LIMIT = 1000  # variables; at this size the stage takes a quarter of an hour
+MAX_CUTTING_DIM = 1000  # variables; at this size the stage takes a quarter of an hour
 # All in radii of the polytope. Differences span little, so that few straddle a kink, unless noise
 # or a plateau hides the slope. They are inexact, so their cuts leave something to spare.
 WIDE, SPARE = (0.1, 1.0, 10.0), 0.03
@@ -27,7 +27,7 @@ def cutting_planes(oracle: Oracle, x: Array) -> Generator[Array, None, bool]:
     """
     C, cuts = oracle.C, _Cuts(oracle, x)
     limits = C.constraints or Box(*C.bounding_box).constraints
-    steps = centres(cuts, limits, x, oracle.scale, 0.0 if oracle.formula else SPARE)
+    steps = centres(cuts, limits, x, oracle.scale, 0.0 if oracle.subgradient_formula else SPARE)
     closed_in, rested = None, False
     while closed_in is None:
         try:
@@ -36,7 +36,7 @@ def cutting_planes(oracle: Oracle, x: Array) -> Generator[Array, None, bool]:
         except StopIteration as end:
             closed_in = end.value
         if cuts.best is not x:
-            x = cuts.best = cuts.best if C.contains(cuts.best) else C.restore(cuts.best)
+            x = cuts.best = cuts.best if C.contains(cuts.best) else C.retract(cuts.best)
             yield x
             if cuts.drowned and not rested:
                 rested = True
@@ -52,7 +52,11 @@ class _Cuts:
         self.span, self.noise, self.count, self.rng = NARROW, 0.0, 0, np.random.default_rng(0)
         self.drowned = False  # whether noise has hidden the slope from one-sided differences
         self.beside = False  # whether differences are taken a little way off the centre
-        self._sharp = by_formula(oracle, oracle.scale.eps) if oracle.formula else self._differences
+        self._sharp = (
+            by_formula(oracle, oracle.scale.eps)
+            if oracle.subgradient_formula
+            else self._differences
+        )
 
     def __call__(self, centre: Array, axes: Array) -> Array | None:
         oracle = self.oracle
@@ -69,7 +73,7 @@ class _Cuts:
             share = self._off_the_plateau(y)
             y, shorter = self.best + share * (y - self.best), share * shorter
             slopes = self._sharp(y, shorter)
-        if slopes is None and not oracle.formula:
+        if slopes is None and not oracle.subgradient_formula:
             return self._wide_differences(x, axes)
         return slopes
 
@@ -99,17 +103,17 @@ class _Cuts:
         while self.span < WIDE[0]:
             moves, y = self.span * axes.T, x
             if tries or self.beside:
-                y = oracle.C.restore(x + min(300 * self.span, SPARE) * axes @ self._way(len(moves)))
+                y = oracle.C.retract(x + min(300 * self.span, SPARE) * axes @ self._way(len(moves)))
             signs = np.where(((y + moves < lo) | (y + moves > hi)).any(axis=1), -1.0, 1.0)
             moves, mix = signs[:, None] * moves, abs(self._way(len(moves)))
             values = self._values(f, np.vstack([y + moves, y + mix @ moves]))
             rises = values - (oracle.value(y) if oracle.objective else f(y))
-            if not largest(rises) > 0:
+            if not max_abs(rises) > 0:
                 break
-            if not largest(rises) > DIGITS * self.noise:
+            if not max_abs(rises) > DIGITS * self.noise:
                 self.span *= 10
                 self.drowned |= self.span >= WIDE[0]
-            elif tries > 2 or abs(rises[-1] - mix @ rises[:-1]) < SPARE * largest(rises):
+            elif tries > 2 or abs(rises[-1] - mix @ rises[:-1]) < SPARE * max_abs(rises):
                 return signs * rises[:-1]
             else:
                 # f(x, .) may have a kink or an inflection at x, for every x.
@@ -120,8 +124,8 @@ class _Cuts:
         f = self.oracle.objective or self.oracle.section(x)
         for span in WIDE:
             rises = self._values(f, x + span * axes.T) - self._values(f, x - span * axes.T)
-            if largest(rises) > DIGITS * self.noise:
-                return np.nan_to_num(rises, nan=0.0, posinf=largest(rises), neginf=-largest(rises))
+            if max_abs(rises) > DIGITS * self.noise:
+                return np.nan_to_num(rises, nan=0.0, posinf=max_abs(rises), neginf=-max_abs(rises))
         return None
 
     def _way(self, n: int) -> Array:
@@ -129,9 +133,9 @@ class _Cuts:
 
     def _values(self, f: Section, points: Array) -> Array:
         C = self.oracle.C
-        if C.by_axis:
+        if C.has_constraints:
             with suppress(Outside):
                 found = np.array(list(map(may_refuse(f, C), clip(points, *C.bounding_box))))
                 if np.isfinite(found).all():
                     return found
-        return np.array([f(C.restore(y)) for y in points])
+        return np.array([f(C.retract(y)) for y in points])

@@ -31,14 +31,16 @@ INNER_STEPS = 12  # for the linearised problem, which is piecewise linear on a p
 
 def suits(oracle: Oracle) -> bool:
     """Whether a dense Jacobian is affordable, and the projection needs no iteration."""
-    return oracle.C.dim <= DENSE_LIMIT and (oracle.C.exact or not oracle.C.by_axis)
+    return oracle.C.dim <= DENSE_LIMIT and (
+        oracle.C.exact_linear_minimum or not oracle.C.has_constraints
+    )
 
 
 def goes_first(oracle: Oracle) -> bool:
     """Whether its steps are cheaper than those of the interior-point method, which is sparse."""
     C, given = oracle.C, oracle.jacobian_formula
-    if not (C.simple and C.by_axis):
-        return not C.by_axis
+    if not (C.cheap_projection and C.has_constraints):
+        return not C.has_constraints
     return not (C.dim > SLSQP_LIMIT and given and sparse.issparse(given(C.middle())))
 
 
@@ -73,7 +75,9 @@ class _Steps:
                 break
             if self.J is None:
                 self.J, fresh = self._linearise(), True
-                cost = 0 if self.G.formula or self.G.jacobian_formula else len(self.x) // 2
+                cost = (
+                    0 if self.G.subgradient_formula or self.G.jacobian_formula else len(self.x) // 2
+                )
                 trials, waited = trials + cost, waited + cost * bool(self.G.objective)
             waited += 1
             size = self.slope + norm(self.w * self.g)
@@ -176,7 +180,7 @@ def off_the_diagonal(oracle: Oracle, x: Array) -> Iterator[Array]:
     C, share = oracle.C, oracle.scale.eps**0.25
 
     def differences(x: Array, h: Array) -> Array:
-        f, move = oracle.section(x), share * (C.inner - x)
+        f, move = oracle.section(x), share * (C.inner_point - x)
         near, far = (derivative(f, x + t * move, C, h / 100) for t in (1, 2))
         return 2 * near - far
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..arrays import SCIPY, Array, Indices, clip, dense, norm, sides
+from ..arrays import SCIPY, Array, Indices, clip, dense, finite_limits, norm
 from ..calls import OutOfTime
-from ..oracle.differences import Outside, may_refuse
+from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle
 from ..programs.constraints import Constraints
 
@@ -23,7 +23,7 @@ OVERSHOOT = 10.0  # the first trial, in lengths: a line search mends a long one,
 def suits(oracle: Oracle) -> bool:
     """Whether this is a minimisation that is small, or on a box and without a Hessian."""
     limits = oracle.C.constraints
-    if not (oracle.objective and oracle.C.by_axis and limits):
+    if not (oracle.objective and oracle.C.has_constraints and limits):
         return False
     small = max(oracle.C.dim, rows := len(limits.limits[0])) <= SLSQP_LIMIT
     return small or not (rows or oracle.jacobian_formula)
@@ -40,7 +40,7 @@ def quasi_newton(oracle: Oracle, x: Array) -> Iterator[Array]:
         raise
     yield from filter(oracle.C.contains, trail[:-1])
     if trail and np.isfinite(trail[-1]).all():
-        yield trail[-1] if oracle.C.contains(trail[-1]) else oracle.C.restore(trail[-1])
+        yield trail[-1] if oracle.C.contains(trail[-1]) else oracle.C.retract(trail[-1])
 
 
 def _minimise(oracle: Oracle, x: Array, trail: list[Array]) -> None:
@@ -103,7 +103,7 @@ def _rows(limits: Constraints, x: Array, lengths: Array, point: Callable) -> lis
         }
 
     equal = np.flatnonzero(low == high)
-    rules = [("eq", equal, np.ones(len(equal)), low[equal]), ("ineq", *sides(low, high))]
+    rules = [("eq", equal, np.ones(len(equal)), low[equal]), ("ineq", *finite_limits(low, high))]
     return [rule(*parts) for parts in rules if len(parts[1])]
 
 

@@ -59,7 +59,7 @@ def test_differences_stay_within_the_set(name):
     problem = qe.Minimization(lambda x: seen.append(x) or np.sum((x - [5, 0, 2]) ** 2), C)
     assert qe.solve(problem, [-9, 9, 9]).success
     lo, hi = problem.C.bounding_box
-    if problem.C.by_axis:
+    if problem.C.has_constraints:
         assert (np.array(seen) >= lo - 1e-14).all() and (np.array(seen) <= hi + 1e-14).all()
     else:
         assert max(np.linalg.norm(C.project(x) - x) for x in seen) < 1e-12

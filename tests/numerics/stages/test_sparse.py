@@ -39,8 +39,10 @@ def test_a_large_problem_builds_no_square_matrix(given):
 
 
 def test_sparse_rows_stay_sparse_and_cost_few_linear_programs(monkeypatch):
-    n, lowest, programs_solved = 10_000, programs.lowest, []
-    monkeypatch.setattr(programs, "lowest", lambda *a: programs_solved.append(1) or lowest(*a))
+    n, lowest, programs_solved = 10_000, programs.minimise_linear, []
+    monkeypatch.setattr(
+        programs, "minimise_linear", lambda *a: programs_solved.append(1) or lowest(*a)
+    )
     pairs, c = sparse.kron(sparse.eye_array(n // 2), np.ones((1, 2))), np.tile([0.9, 0.5], n // 2)
 
     def make():

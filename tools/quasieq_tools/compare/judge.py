@@ -17,7 +17,8 @@ import numpy as np
 
 from quasieq import Minimization, Problem
 from quasieq.instances import Instance
-from quasieq_numerics.arrays import Array, array
+from quasieq_numerics.arguments import as_array
+from quasieq_numerics.arrays import Array
 from quasieq_numerics.calls import METER, Meter, OutOfTime, count_call
 
 Method = Callable[[Problem, Array], Iterator[Array]]
@@ -207,7 +208,7 @@ def _feasible(problem: Problem, point: Any) -> Array:
         raise _Foul(f"yielded a bad point: {str(error).split(';')[0]}") from None
     if isinstance(point, np.ndarray) and point.tobytes() == nearest.tobytes():
         return nearest
-    distance = abs(nearest - array("x", point, nearest.shape)).max()
+    distance = abs(nearest - as_array("x", point, nearest.shape)).max()
     if distance > FEASIBLE * max(1.0, abs(nearest).max()):
         raise _Foul(f"yielded an infeasible point, {distance:.2g} outside the set")
     return nearest

@@ -12,7 +12,7 @@ import numpy as np
 
 from quasieq import Problem
 from quasieq.instances import Instance
-from quasieq_numerics.arrays import array, count, nonnegative
+from quasieq_numerics.arguments import as_array, as_integer, as_nonnegative
 
 from ..parallel import checkpoints, pool
 from ..results.parameters import _numeric, clean, placement
@@ -66,7 +66,7 @@ def compare(
     refers to. If it reads a file that has changed, pass ``resume=False``.
     """
     entrants, problems = find_methods(methods), find_family(family)
-    rules = Rules(_amount("tol", tol), count("max_iter", max_iter, 1), _seconds(time_limit))
+    rules = Rules(_amount("tol", tol), as_integer("max_iter", max_iter, 1), _seconds(time_limit))
     where, settings = placement(jobs, scheduler), clean({"instances": instances, "seed": seed})
     if sys.platform == "emscripten":  # a browser has one process
         where["jobs"] = 1
@@ -164,7 +164,7 @@ def _checked(instance: Any, what: str) -> Instance:
     ):
         raise TypeError(f"{what} must be an Instance(problem, x0), not {type(instance).__name__}")
     checked = instance if isinstance(instance, Instance) else Instance(*instance)
-    array(f"x0 of {what}", checked.x0, (checked.problem.dim,))
+    as_array(f"x0 of {what}", checked.x0, (checked.problem.dim,))
     return checked
 
 
@@ -176,14 +176,14 @@ def _sizes(sizes: Any) -> list[int]:
     """As for the paper's experiments, but with no greatest size: a family may be sparse."""
     if isinstance(sizes, str):
         return clean({"sizes": sizes})["sizes"]
-    listed = [count("sizes", n, 1) for n in np.atleast_1d(np.array(sizes, object))]
+    listed = [as_integer("sizes", n, 1) for n in np.atleast_1d(np.array(sizes, object))]
     if not listed:
         raise ValueError("sizes is empty; give one number or a list, such as [5, 10]")
     return list(dict.fromkeys(listed))
 
 
 def _amount(name: str, value: Any) -> float:
-    return nonnegative(name, _numeric(name, value))
+    return as_nonnegative(name, _numeric(name, value))
 
 
 def _seconds(time_limit: Any) -> float | None:

@@ -20,6 +20,7 @@ MOVED = {
     "_benchmarks.obstacle": "quasieq_tools.released.benchmarks.obstacle",
     "_benchmarks.rivals": "quasieq_tools.released.benchmarks.rivals",
     "_calls": "quasieq_numerics.calls",
+    "_calls.Checked": "quasieq_numerics.calls.UserFunction",
     "_check.certificate": "quasieq_numerics.gap.certificate",
     "_cli": "quasieq_tools.cli",
     "_driver.result": "quasieq.solving.result",
@@ -56,7 +57,15 @@ MOVED = {
 }
 
 # For the name of a class, and so for its subclasses: from a stored attribute's old name to its new.
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED = {
+    "ConvexSet": {
+        "by_axis": "has_constraints",
+        "exact": "exact_linear_minimum",
+        "inner": "inner_point",
+        "simple": "cheap_projection",
+        "statement": "given_constraints",
+    },
+}
 
 
 def find_spec(name: str) -> ModuleSpec | None:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from quasieq.algorithm import MAX_ITER
 from quasieq.steps import STEP_SCALE
-from quasieq_numerics.arrays import Array, number
+from quasieq_numerics.arguments import as_number
+from quasieq_numerics.arrays import Array
 
 from ..parallel import pool
 from ..results import saving, store
@@ -53,7 +54,7 @@ def outcomes(
     if method not in METHODS:
         raise ValueError(f"method must be 'ng1' or 'ng2', not {method!r}")
     series, setting = _checked(method, n, instances, seed, step_scale, max_iter)
-    setting = setting._replace(exponent=number("exponent", exponent))
+    setting = setting._replace(exponent=as_number("exponent", exponent))
     with solved([series], setting, progress, **placement(jobs, scheduler)) as (rows,):
         return rows
 

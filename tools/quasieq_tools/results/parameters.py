@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from quasieq_numerics.arrays import count, number
+from quasieq_numerics.arguments import as_integer, as_number
 
 MAX_N = 2000
 MAX_SPARSE_N = 1_000_000
@@ -63,7 +63,7 @@ def _numeric(name: str, value: Any) -> Any:
 
 def _whole(least: int, most: int) -> Callable[[str, Any], int]:
     def check(name: str, value: Any) -> int:
-        if (value := count(name, _numeric(name, value), least)) > most:
+        if (value := as_integer(name, _numeric(name, value), least)) > most:
             raise ValueError(f"{name} must be at most {most:,}, not {value:,}")
         return value
 
@@ -71,13 +71,13 @@ def _whole(least: int, most: int) -> Callable[[str, Any], int]:
 
 
 def _positive(name: str, value: Any) -> float:
-    if not 1e-100 < (value := number(name, _numeric(name, value))) < 1e100:
+    if not 1e-100 < (value := as_number(name, _numeric(name, value))) < 1e100:
         raise ValueError(f"{name} must be positive, between 1e-100 and 1e100, not {value:g}")
     return value
 
 
 def _width(name: str, value: Any) -> float | None:
-    if value is not None and not 2 <= (value := number(name, _numeric(name, value))) <= 20:
+    if value is not None and not 2 <= (value := as_number(name, _numeric(name, value))) <= 20:
         raise ValueError(
             f"{name} is in inches, from 2 to 20, not {value:g}; a column has about 3.4"
         )

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from quasieq.instances import Instance
 from quasieq.problems.variational import VariationalInequality
-from quasieq_numerics.arrays import Array, count
+from quasieq_numerics.arguments import as_integer
+from quasieq_numerics.arrays import Array
 from quasieq_numerics.sets.box import Box
 
 LOAD = 1.0
@@ -22,7 +23,7 @@ def obstacle(n: int, index: int = 0, seed: int = 0) -> Instance:
     Source: the model problem of Hintermüller, Ito and Kunisch (2002), with a floor of our own. The
     matrix is positive definite, so there is one solution, and (A1) to (A3) hold.
     """
-    side = math.isqrt(count("n", n, 1))
+    side = math.isqrt(as_integer("n", n, 1))
     if side**2 != n:
         raise ValueError(f"n must be a square, such as {side**2} or {(side + 1) ** 2}, not {n}")
     return Membrane(side).instance()
