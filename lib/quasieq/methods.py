@@ -12,6 +12,7 @@ from quasieq_numerics.arguments import as_array
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.stages import cutting_planes as cutting
 from quasieq_numerics.stages import extragradient as korpelevich
+from quasieq_numerics.stages.candidate import point_of
 
 from .algorithm import normal_subgradient
 from .better_step import conditional
@@ -36,7 +37,7 @@ __path__: list[str] = []  # released pickles name modules below this one
 def auto(problem: Problem, x: ArrayLike) -> Iterator[Array]:
     """The default solver. It yields a point twice in a row when a stage has ended there."""
     x = as_array("x", x, (problem.dim,))
-    yield from (y.copy() for y in default(problem, problem.oracle(x), x))
+    yield from (point_of(y).copy() for y in default(problem, problem.oracle(x), x))
 
 
 def cutting_planes(problem: Problem, x: ArrayLike) -> Iterator[Array]:
@@ -45,7 +46,7 @@ def cutting_planes(problem: Problem, x: ArrayLike) -> Iterator[Array]:
     Kinks do not matter, but a solution must lie behind every subgradient.
     """
     x = as_array("x", x, (problem.dim,))
-    yield from (y.copy() for y in cutting.cutting_planes(problem.oracle(x), x))
+    yield from (point_of(y).copy() for y in cutting.cutting_planes(problem.oracle(x), x))
 
 
 def extragradient(problem: Problem, x: ArrayLike, first: float | None = None) -> Iterator[Array]:

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from quasieq_numerics.arguments import as_array
 from quasieq_numerics.arrays import Array, Matrix, cache_latest, max_abs
 from quasieq_numerics.calls import UserFunction, conformed, without_numpy_warnings
-from quasieq_numerics.gap.tolerance import Tolerance
-from quasieq_numerics.gap.verdict import Verdict, verdict_by_search
+from quasieq_numerics.gap.verdict import Verdict, verdict_at
 from quasieq_numerics.oracle.domain import nudge_inward
 from quasieq_numerics.oracle.oracle import Oracle, Section, minimising, scale_for
 from quasieq_numerics.sets.base import ConvexSet
@@ -118,8 +117,7 @@ class Problem:
 
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
         """Whether ``x`` is a solution. A part of the gap may refute it, unless ``whole``."""
-        section = oracle if oracle.objective else minimising(self.section(x), self.C, oracle.scale)
-        return verdict_by_search(section, x, Tolerance(oracle, x, tol), whole)
+        return verdict_at(oracle, x, tol, whole)
 
     def validate(self, oracle: Oracle, x: Array) -> None:
         """Raise if the user's functions cannot be right."""

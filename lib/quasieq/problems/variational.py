@@ -11,11 +11,9 @@ from scipy import sparse
 
 from quasieq_numerics.arrays import Array, Matrix
 from quasieq_numerics.calls import UserFunction
-from quasieq_numerics.gap.probes import sample_gradients
-from quasieq_numerics.gap.search import Search
-from quasieq_numerics.gap.tolerance import Tolerance
+from quasieq_numerics.gap.closed_form import verdict_by_best_response
 from quasieq_numerics.gap.verdict import Verdict
-from quasieq_numerics.oracle.oracle import Oracle, Response, Section, minimising, scale_for
+from quasieq_numerics.oracle.oracle import Oracle, Response, Section, scale_for
 from quasieq_numerics.scale import Scale
 
 from .equilibria import SQUARE, VECTOR, Problem, optional
@@ -71,16 +69,7 @@ class LinearOverAffine(Problem):
         return Oracle(*parts, responder=self._response)
 
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
-        (gap, witness), tolerance = oracle.best_response(x), Tolerance(oracle, x, tol)
-        if not gap <= (tol := tolerance.at(gap, witness)):
-            return Verdict(False, gap, tol, witness, x * math.nan)
-        certificate = None
-        if not self.exact:  # the lowest point came from an iteration, so let subgradients back it
-            section = minimising(self.section(x), self.C, oracle.scale, partial(self._slope, x))
-            center = witness if gap > tolerance.noise else x
-            found = sample_gradients(section, center, tolerance.level, Search(section, center).look)
-            certificate = found.certificate
-        return Verdict(True, gap, tol, witness, self._slope(x, x), certificate)
+        return verdict_by_best_response(oracle, x, tol, partial(self._slope, x))
 
 
 class VariationalInequality(LinearOverAffine):

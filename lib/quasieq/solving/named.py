@@ -6,6 +6,7 @@ from typing import Any
 
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.calls import function_name
+from quasieq_numerics.stages.candidate import Iterate
 from quasieq_numerics.stages.cutting_planes import cutting_planes
 from quasieq_numerics.stages.extragradient import extragradient
 
@@ -52,7 +53,7 @@ def _first(run: Run, step: Step | None) -> float | None:
     return None if step is None else checked_rule(step)(0, run.x)
 
 
-def _auto(run: Run, step: Step | None) -> Iterator[Array]:
+def _auto(run: Run, step: Step | None) -> Iterator[Iterate]:
     return default_solver.default(run.problem, run.oracle, run.x, _first(run, step))
 
 
@@ -60,7 +61,7 @@ def _extragradient(run: Run, step: Step | None) -> Iterator[Array]:
     return extragradient(run.oracle, run.x, _first(run, step))
 
 
-def _cutting_planes(run: Run, step: Step | None) -> Iterator[Array]:
+def _cutting_planes(run: Run, step: Step | None) -> Iterator[Iterate]:
     return cutting_planes(run.oracle, run.x)
 
 

@@ -10,8 +10,8 @@ from quasieq_numerics.calls import OutOfTime
 from quasieq_numerics.gap.multipliers import multipliers
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.stages.cutting_planes import MAX_CUTTING_DIM
+from quasieq_numerics.stages.schedule import MAX_ITER
 
-from ..default_solver import MAX_ITER
 from ..status import Status
 from .named import AUTO
 from .result import History, Result

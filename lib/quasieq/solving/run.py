@@ -10,12 +10,13 @@ import numpy as np
 from quasieq_numerics.arguments import as_floats
 from quasieq_numerics.arrays import ROUNDING, Array, norm
 from quasieq_numerics.calls import Meter, OutOfTime
-from quasieq_numerics.gap.tolerance import RELATIVE_TOLERANCE
+from quasieq_numerics.gap.escape import runs_away
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.oracle.oracle import Oracle
 from quasieq_numerics.sets.divergence import FAR, REMOTE, remoteness
+from quasieq_numerics.stages.candidate import Candidate
+from quasieq_numerics.stages.schedule import MAX_ITER
 
-from ..default_solver import MAX_ITER
 from ..problems.equilibria import Problem
 from ..status import Status
 from ..steps import Step
@@ -74,6 +75,9 @@ class Run:
                     return Status.MAX_ITER
                 self.meter.check()
                 before, x = self.x, next(iterates)
+                if isinstance(x, Candidate):
+                    at_rest = True
+                    continue
                 if not method.ours and (x := self._screened(x)) is None:
                     return Status.INVALID_POINT
                 if (at_rest := x is before or (x == before).all()) and method.ours:
@@ -144,18 +148,7 @@ class Run:
         return self.answer is not None
 
     def _runs_away(self, x: Array) -> bool:
-        """Whether the point just checked is far out and still falling, or nothing turns it back.
-
-        A small gap there may be only rounding, or small only beside the size of ``x``.
-        """
-        if self.tol is not None or remoteness(self.problem.C, x, self.start) <= REMOTE:
-            return False
-        section, fun = self.problem.section, self.fun(x)
-        if fun is not None and self.verdict.gap > RELATIVE_TOLERANCE * -section(self.start)(x):
-            return True
-        escaping = abs(x) > abs(x).max() / REMOTE**0.5
-        beyond = self.problem.C.retract(np.where(escaping, 2 * x, x))
-        return not section(beyond)(x) < -8 * self.oracle.scale.eps * abs(fun or 0.0)
+        return self.tol is None and runs_away(self.oracle, x, self.verdict.gap, self.start)
 
 
 def _as_point(given: Any, dim: int) -> tuple[Array, str]:

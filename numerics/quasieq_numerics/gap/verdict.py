@@ -1,14 +1,15 @@
 """Is ``x`` a solution? Minimise ``f(x, .)`` with ``x`` held fixed, and certify the minimum."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..arrays import Array
-from ..oracle.oracle import Oracle
+from ..oracle.oracle import Oracle, minimising
 from ..sets.base import pull_into
 from ..stages import quasi_newton
+from ..stages.candidate import Iterate, point_of
 from ..stages.cutting_planes import MAX_CUTTING_DIM, cutting_planes
 from ..stages.interior_point import interior_point
 from ..stages.samples import SAMPLES
@@ -33,6 +34,12 @@ class Verdict(NamedTuple):
     slope: Array
     """The subgradient that the constraints' multipliers balance."""
     certificate: Certificate | list[Certificate] | None = None
+
+
+def verdict_at(oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
+    """Whether ``x`` solves the oracle's problem. Without a ``tol``, the default applies."""
+    section = oracle if oracle.objective else minimising(oracle.section(x), oracle.C, oracle.scale)
+    return verdict_by_search(section, x, Tolerance(oracle, x, tol), whole)
 
 
 def verdict_by_search(section: Oracle, x: Array, tolerance: Tolerance, whole: bool) -> Verdict:
@@ -117,12 +124,12 @@ class _Check:
             if self.over():
                 return
 
-    def _descend(self, stage: Generator[Array, None, Any] | Any) -> bool:
+    def _descend(self, stage: Iterator[Iterate]) -> bool:
         """Run a stage, and return whether it closed in, or left the window."""
         search = self.search
         while not self.over():
             try:
-                y = next(stage)
+                y = point_of(next(stage))
             except StopIteration as end:
                 return bool(end.value)
             search.look(y)

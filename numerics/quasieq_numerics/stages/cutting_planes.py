@@ -11,6 +11,7 @@ from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle, Section
 from ..programs.cutting import DIGITS, NARROW, by_formula, centres
 from ..sets.box import Box
+from .candidate import Candidate, Iterate
 
 MAX_CUTTING_DIM = 1000  # variables; at this size the stage takes a quarter of an hour
 # All in radii of the polytope. Differences span little, so that few straddle a kink, unless noise
@@ -19,7 +20,7 @@ WIDE, SPARE = (0.1, 1.0, 10.0), 0.03
 SHARES = 0.25 ** np.arange(1, 27)  # of a way, down to rounding
 
 
-def cutting_planes(oracle: Oracle, x: Array) -> Generator[Array, None, bool]:
+def cutting_planes(oracle: Oracle, x: Array) -> Generator[Iterate, None, bool]:
     """Cut until the polytope is a point, and return whether it got there.
 
     After every n + 1 cuts it yields the latest centre, or with an objective the best so far.
@@ -40,7 +41,7 @@ def cutting_planes(oracle: Oracle, x: Array) -> Generator[Array, None, bool]:
             yield x
             if cuts.drowned and not rested:
                 rested = True
-                yield x
+                yield Candidate(x)
     return closed_in
 
 

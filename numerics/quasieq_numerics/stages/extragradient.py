@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import EPS, Array, norm
 from ..oracle.oracle import Oracle
+from .candidate import Candidate, Iterate
 
 THETA = 0.9  # a step s must have s |G(y) - G(x)| <= THETA |y - x|
 GROWTH = 1.2  # and the next search starts from this many times s, to recover from a steep place
@@ -31,20 +32,20 @@ def extragradient(oracle: Oracle, x: Array, first: float | None = None) -> Itera
         g, s = oracle(x), GROWTH * s
 
 
-def in_batches(iterates: Iterator[Array]) -> Iterator[Array]:
+def in_batches(iterates: Iterator[Array]) -> Iterator[Iterate]:
     """A slow method, which comes to rest each time that its steps have doubled."""
     for steps, x in enumerate(iterates, 1):
         yield x
         if steps >= BATCH and steps.bit_count() == 1:
-            yield x
+            yield Candidate(x)
 
 
-def while_it_pays(oracle: Oracle, x: Array) -> Iterator[Array]:
+def while_it_pays(oracle: Oracle, x: Array) -> Iterator[Iterate]:
     """The extragradient method, for as long as each batch has a shorter step than the last."""
     shortest = before = math.inf
     for y in in_batches(extragradient(oracle, x)):
         yield y
-        if y is not x:
+        if not isinstance(y, Candidate):
             shortest, x = min(shortest, norm(y - x)), y
         elif shortest < before:
             shortest, before = math.inf, shortest

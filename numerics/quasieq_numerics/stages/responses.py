@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..arrays import Array, norm
 from ..oracle.oracle import Oracle
 from . import newton
+from .candidate import Candidate, Iterate
 
 JUMP = 0.25  # a jump must shrink the gap by this factor
 PATIENCE = 5  # rounds of best responses that may pass without halving the move
@@ -20,7 +21,7 @@ def exact_best_responses(oracle: Oracle, x: Array) -> Iterator[Array]:
         gap, y = following
 
 
-def best_responses_in_turn(oracle: Oracle, x: Array) -> Iterator[Array]:
+def best_responses_in_turn(oracle: Oracle, x: Array) -> Iterator[Iterate]:
     """The players respond in turn, round after round. That needs no slope, so it crosses flats.
 
     Values fix a smooth game's responses to half their digits, so Newton's polish is offered first.
@@ -38,7 +39,8 @@ def best_responses_in_turn(oracle: Oracle, x: Array) -> Iterator[Array]:
     for polished in newton.newton(oracle, x) if newton.suits(oracle) else ():
         yield polished
     if polished is not x:
-        yield from (polished, x)
+        yield Candidate(polished)
+        yield x
 
 
 def newton_on_best_responses(oracle: Oracle, x: Array) -> Iterator[Array]:

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import quasieq as qe
-from quasieq import default_solver
+from quasieq_numerics.stages import schedule
 
 
 @pytest.mark.parametrize("method", ["auto", "cutting_planes", qe.methods.cutting_planes])
@@ -111,8 +111,8 @@ def test_the_default_ends_with_the_papers_method():
 
 
 def test_the_last_resort_alone_reaches_a_tolerance(monkeypatch):
-    monkeypatch.setattr(default_solver, "STAGES", ())
-    monkeypatch.setattr(default_solver, "RESTARTS", ())
+    monkeypatch.setattr(schedule, "STAGES", ())
+    monkeypatch.setattr(schedule, "RESTARTS", ())
     problem, x0, _ = instance = qe.instances.mixed(4)
     result = qe.solve(problem, x0, tol=1e-2)
     assert result.success and instance.error(result.x) <= 1e-2
