@@ -13,7 +13,6 @@ RELATIVE_TOLERANCE = 1e-8
 ROUNDINGS = 256  # so many times the noise is the least change that differences can resolve
 AXES = 64  # the most axes along which the size of f is measured
 SHORTER = 100  # a second move, so much shorter, shows whether f grows faster than a square
-VALLEY = 1e-6  # along a valley of solutions f is flat, so its size there has this floor
 
 
 class Tolerance:
@@ -49,7 +48,7 @@ class Tolerance:
             return tol
         way = witness - self.x  # every axis may be steep, and yet the way to the witness gentle
         gentle = self._along(self._inward(way / max_abs(way / self.lengths)))
-        size = max(min(self.size, gentle), VALLEY * self.size, self.least)
+        size = max(min(self.size, gentle), self.least)
         bending = min(
             self._bending, 1e3 * RELATIVE_TOLERANCE * gentle
         )  # or a ridge hides its slope
