@@ -88,7 +88,7 @@ def _reproduce(args: argparse.Namespace) -> bool:
         if folder.resolve() == home.resolve():
             raise ValueError("--out must differ from --from, so that the stored run stays whole")
     else:
-        source = experiments._running(given, progress=True, **where)
+        source = experiments.running(given, progress=True, **where)
         folder = Path(args.out or "out/reproduce")
     saving.prepare(folder, "--out")
     with source as experiment:
@@ -114,7 +114,7 @@ def _look(args: argparse.Namespace) -> dict[str, Any]:
     if look := {name: value for name, value in look.items() if value is not None}:
         from .results import plots  # only now, since Matplotlib is slow to load
 
-        plots._checked(**look)
+        plots.checked_look(**look)
     return clean(look)
 
 

@@ -61,7 +61,7 @@ def test_a_figure_is_ready_for_an_article(tmp_path, capsys, width, font, points,
 def test_fitting_twice_is_fitting_once():
     once, twice = plots.fit(picture(), 3.4), plots.fit(plots.fit(picture(), 3.4), 3.4)
     assert once.axes[0].xaxis.label.get_fontsize() == pytest.approx(7)
-    assert plots._render(once, "png") == plots._render(twice, "png")
+    assert plots.render(once, "png") == plots.render(twice, "png")
 
 
 def test_eight_lines_differ_in_grey_print():

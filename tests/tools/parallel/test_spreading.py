@@ -22,7 +22,7 @@ from quasieq import experiments
 from quasieq_tools.cli import main
 from quasieq_tools.parallel import checkpoints, pool, workers
 from quasieq_tools.reproduce import batch, chunks
-from quasieq_tools.reproduce.experiment import DEFAULTS, _running
+from quasieq_tools.reproduce.experiment import DEFAULTS, running
 
 pytestmark = pytest.mark.slow
 
@@ -90,7 +90,7 @@ def test_nor_on_the_threads_of_the_linear_algebra():
 
 
 def test_large_instances_make_a_long_run(solves, cache):
-    with _running({**DEFAULTS, "sizes": 1000, "instances": 2, "max_iter": 2}, False, 2, None):
+    with running({**DEFAULTS, "sizes": 1000, "instances": 2, "max_iter": 2}, False, 2, None):
         assert not solves and len(cache()) == 3
 
 
@@ -108,7 +108,7 @@ def test_the_clock_makes_any_run_long(cache, monkeypatch):
 
 def test_a_small_run_starts_no_process(solves, cache, monkeypatch):
     monkeypatch.setattr(checkpoints, "LONG_SECONDS", np.inf)
-    with _running(DEFAULTS, False, jobs=8, scheduler=None):
+    with running(DEFAULTS, False, jobs=8, scheduler=None):
         assert len(solves) == 9 and not cache()
 
 

@@ -158,7 +158,7 @@ class Comparison:
         files, captions = self._files() | self.table().files("table"), self.captions()
         for name, fig in (("profile", self.profile()), ("curves", self.curves())):
             plots.fit(fig, figure_width, figure_font)
-            files |= plots._files(name, fig, Math(captions[name]))
+            files |= plots.figure_files(name, fig, Math(captions[name]))
         record = store.provenance(self.parameters, self.origin) | {"sources": self.sources}
         saving.publish(Path(folder), PRODUCER, files, record)
 

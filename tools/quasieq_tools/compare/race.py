@@ -15,7 +15,7 @@ from quasieq.instances import Instance
 from quasieq_numerics.arguments import as_array, as_integer, as_nonnegative
 
 from ..parallel import checkpoints, pool
-from ..results.parameters import _numeric, clean, placement
+from ..results.parameters import clean, from_text, placement
 from ..results.table import Math
 from . import judge
 from .comparison import TRACE, Comparison, as_rows
@@ -183,7 +183,7 @@ def _sizes(sizes: Any) -> list[int]:
 
 
 def _amount(name: str, value: Any) -> float:
-    return as_nonnegative(name, _numeric(name, value))
+    return as_nonnegative(name, from_text(name, value))
 
 
 def _seconds(time_limit: Any) -> float | None:

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from ..reproduce.experiment import Experiment
 from ..results import plots, saving, store
 from ..results.parameters import clean, reject_unknown
-from ..results.table import Math, Table, _markdown
+from ..results.table import Math, Table, as_markdown
 from . import session
 from .player import player
 
@@ -68,7 +68,7 @@ class Page:
         values = clean({**parameters, "out_dir": out_dir})
         folder = values.pop("out_dir")
         self._look = {name: values[name] for name in LOOK if name in values}
-        plots._checked(**self._look)
+        plots.checked_look(**self._look)
         self._folder: Path | None = saving.prepare(folder, "out_dir") if folder else None
         self._files: dict[str, saving.Content] = {}
         self._noted: set[tuple[int, str]] = set()
@@ -90,7 +90,7 @@ class Page:
         once = getattr(get_ipython(), "execution_count", 0), text  # a cell, even in a loop
         if once not in self._noted:
             self._noted.add(once)
-            _display(note + given, {"text/markdown": f"> **Note.** {note}{_markdown(given)}"})
+            _display(note + given, {"text/markdown": f"> **Note.** {note}{as_markdown(given)}"})
         return False
 
     def figure(self, name: str, fig: Figure, caption: str, alt: str) -> None:
@@ -115,8 +115,8 @@ class Page:
         caption, alt = " ".join(caption.split()), " ".join(alt.split())
         plots.fit(fig, **self._look)
         if self._folder:
-            self._files |= plots._files(name, fig, Math(caption))
-        png = base64.b64encode(plots._render(fig, "png", PIXELS / fig.get_figwidth())).decode()
+            self._files |= plots.figure_files(name, fig, Math(caption))
+        png = base64.b64encode(plots.render(fig, "png", PIXELS / fig.get_figwidth())).decode()
         notes = {"figure": {"name": f"fig-{name}", "caption": caption}, "image": {"alt": alt}}
         _display(
             caption, {"image/png": png, **more}, quasieq=notes, **{"image/png": {"width": SHOWN}}

@@ -117,7 +117,7 @@ def files(
     from ..results import plots
 
     fig = plots.fit(figure(parameters, curves), **look)
-    found = plots._files("figure1", fig, caption(parameters))
+    found = plots.figure_files("figure1", fig, caption(parameters))
     for number, method in enumerate(METHODS, 1):
         found |= table(parameters, rows, method).files(f"table{number}")
     return found

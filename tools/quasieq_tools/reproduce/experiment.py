@@ -151,12 +151,12 @@ def run(
     reports. They begin with the instances of the tables, which are solved once for both.
     """
     given = {"instances": instances, "seed": seed, "step_scale": step_scale, "max_iter": max_iter}
-    with _running({"sizes": sizes, **given}, progress, jobs, scheduler, repeats, resume) as done:
+    with running({"sizes": sizes, **given}, progress, jobs, scheduler, repeats, resume) as done:
         return done
 
 
 @contextlib.contextmanager
-def _running(
+def running(
     given: dict[str, Any],
     progress: bool,
     jobs: int | None,

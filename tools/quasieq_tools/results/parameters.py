@@ -49,7 +49,7 @@ def words(text: str) -> list[str]:
     return [quoted or word for quoted, word in re.findall(r'"([^"]+)"|([^\s,]+)', text)]
 
 
-def _numeric(name: str, value: Any) -> Any:
+def from_text(name: str, value: Any) -> Any:
     """YAML and the shell hand over numbers such as 1e-3 as text."""
     if isinstance(value, bool):
         raise ValueError(f"{name} must be a number, not {value}")
@@ -63,7 +63,7 @@ def _numeric(name: str, value: Any) -> Any:
 
 def _whole(least: int, most: int) -> Callable[[str, Any], int]:
     def check(name: str, value: Any) -> int:
-        if (value := as_integer(name, _numeric(name, value), least)) > most:
+        if (value := as_integer(name, from_text(name, value), least)) > most:
             raise ValueError(f"{name} must be at most {most:,}, not {value:,}")
         return value
 
@@ -71,13 +71,13 @@ def _whole(least: int, most: int) -> Callable[[str, Any], int]:
 
 
 def _positive(name: str, value: Any) -> float:
-    if not 1e-100 < (value := as_number(name, _numeric(name, value))) < 1e100:
+    if not 1e-100 < (value := as_number(name, from_text(name, value))) < 1e100:
         raise ValueError(f"{name} must be positive, between 1e-100 and 1e100, not {value:g}")
     return value
 
 
 def _width(name: str, value: Any) -> float | None:
-    if value is not None and not 2 <= (value := as_number(name, _numeric(name, value))) <= 20:
+    if value is not None and not 2 <= (value := as_number(name, from_text(name, value))) <= 20:
         raise ValueError(
             f"{name} is in inches, from 2 to 20, not {value:g}; a column has about 3.4"
         )

@@ -66,7 +66,7 @@ def fit(fig: Figure, figure_width: float | None = None, figure_font: str | None 
 
     The font is ``"serif"``, ``"sans-serif"``, or the name of an installed TrueType font.
     """
-    width, fonts = _checked(figure_width, figure_font)
+    width, fonts = checked_look(figure_width, figure_font)
     before, height = fig.get_size_inches()
     shrink = _shrunk(width or before) / _shrunk(before)
     if width:
@@ -87,7 +87,7 @@ def _shrunk(width: float) -> float:
     return min(1, max(SMALLEST, width / WIDTH))
 
 
-def _checked(
+def checked_look(
     figure_width: Any = None, figure_font: Any = None
 ) -> tuple[float | None, tuple[str, str] | None]:
     """The width, and the fonts of text and of formulas."""
@@ -106,7 +106,7 @@ def _checked(
     return width, FONTS.get(name, (name, "stixsans" if "Sans" in name else "stix"))
 
 
-def _render(fig: Figure, kind: str, dpi: float = DPI) -> bytes:
+def render(fig: Figure, kind: str, dpi: float = DPI) -> bytes:
     for ax in fig.axes:
         ax.title.set_fontsize(TITLE * _shrunk(fig.get_figwidth()))
     out = io.BytesIO()  # without a date, the same figure gives the same bytes
@@ -116,9 +116,9 @@ def _render(fig: Figure, kind: str, dpi: float = DPI) -> bytes:
     return out.getvalue()
 
 
-def _files(name: str, fig: Figure, caption: str = "") -> dict[str, bytes]:
+def figure_files(name: str, fig: Figure, caption: str = "") -> dict[str, bytes]:
     """The files of a finished figure."""
-    files = {f"{name}.{kind}": _render(fig, kind) for kind in ("png", "pdf")}
+    files = {f"{name}.{kind}": render(fig, kind) for kind in ("png", "pdf")}
     if caption:
         files[f"{name}.caption.tex"] = f"{table.caption(caption, 'fig', name)}\n".encode()
         files[f"{name}.caption.txt"] = f"{caption}\n".encode()

@@ -116,10 +116,10 @@ class Table:
         return "\n".join("  ".join(map(str.rjust, line, widths)) for line in cells)
 
     def _repr_markdown_(self) -> str:
-        head, *body = self._written(_markdown)
+        head, *body = self._written(as_markdown)
         rule = [":--" if side == "l" else "--:" for side in self._alignment()]
         table = "\n".join(f"| {' | '.join(line)} |" for line in [head, rule, *body])
-        return f"{_markdown(_line(self.caption))}\n\n{table}".lstrip()
+        return f"{as_markdown(_line(self.caption))}\n\n{table}".lstrip()
 
     def _csv(self) -> str:
         text = io.StringIO()
@@ -215,7 +215,7 @@ def _escape(cell: str, replacements: Mapping[str, str]) -> str:
     return "".join(parts)
 
 
-def _markdown(cell: str, bold: bool = False) -> str:
+def as_markdown(cell: str, bold: bool = False) -> str:
     if isinstance(cell, _Number):
         text = POWER.sub(lambda m: "\u00d710" + (m[1] + m[2]).translate(RAISED), cell)
         text = "\u2013" if text == "-" else text.replace("-", "\u2212").replace("inf", "∞")
