@@ -1,7 +1,6 @@
 """The outcome of a comparison: its rows, its table and figures, and its stored form."""
 
 import csv
-import io
 import json
 import os
 from collections.abc import Sequence
@@ -14,9 +13,9 @@ from numpy.typing import NDArray
 
 from quasieq_numerics.arrays import Array
 
-from ..results import saving, store
+from ..results import csv_files, saving, store
 from ..results.parameters import reject_unknown
-from ..results.table import Math, Table, _inert
+from ..results.table import Math, Table
 
 PRODUCER = "compare"
 ROWS, TRACES, SETTINGS = "comparison.csv", "traces.csv", "comparison.json"
@@ -166,7 +165,11 @@ class Comparison:
         """What :func:`load` needs. A notebook's provenance has the notebook's own parameters."""
         settings = {"parameters": self.parameters, "sources": self.sources}
         text = json.dumps(settings, indent=2, sort_keys=True)  # which `store.tidied` can restore
-        return {ROWS: _csv(self.rows), TRACES: _csv(self.traces), SETTINGS: text.encode()}
+        return {
+            ROWS: csv_files.of_records(self.rows),
+            TRACES: csv_files.of_records(self.traces),
+            SETTINGS: text.encode(),
+        }
 
     def _family(self) -> str:
         name = self.parameters.get("family", "")
@@ -228,13 +231,6 @@ def as_rows(lines: Sequence[tuple[Any, ...]]) -> NDArray[np.void]:
     label, note = (f"U{max(1, *(len(line[at]) for line in lines))}" for at in (0, -1))
     head = [("method", label), ("n", "i4"), ("index", "i4"), ("solved", "?")]
     return np.array(lines, [*head, *SCORES, ("note", note)])
-
-
-def _csv(rows: NDArray[np.void]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([rows.dtype.names or (), *(map(_inert, row) for row in rows.tolist())])
-    return text.getvalue().encode()
 
 
 def load(stored: store.Stored) -> Comparison:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ..results import saving, store
-from ..results.table import MATHS, _inert
+from ..results import csv_files, saving, store
+from ..results.table import MATHS
 from .plan import INDEX, Job
 
 Run = tuple[Job, store.Stored]
@@ -75,18 +75,22 @@ def _is_table(path: Path) -> bool:
 def _stacked(parts: list[tuple[Job, Path]]) -> Iterator[bytes]:
     own = list(dict.fromkeys(name for _, path in parts for name in next(_rows(path))))
     grid = {n: f"grid_{n}" if n in own else n for job, _ in parts for n in job.grid}
-    writer = csv.DictWriter(text := io.StringIO(), [*grid.values(), *own], lineterminator="\n")
-    writer.writeheader()
-    for job, path in parts:
-        # A list of one, such as the sizes [5], is easier to plot as its item.
-        values = {
-            n: v[0] if isinstance(v, list) and len(v) == 1 else v for n, v in job.grid.items()
-        }
-        front = {grid[name]: _inert(value) for name, value in values.items()}
-        heading = next(rows := _rows(path))
-        writer.writerows(front | dict(zip(heading, row)) for row in rows)
-        yield text.getvalue().encode(errors="surrogateescape")
-        text.seek(text.truncate(0))
+    columns = [*grid.values(), *own]
+
+    def lines() -> Iterator[list[Any]]:
+        yield columns
+        for job, path in parts:
+            # A list of one, such as the sizes [5], is easier to plot as its item.
+            values = {
+                n: v[0] if isinstance(v, list) and len(v) == 1 else v for n, v in job.grid.items()
+            }
+            front = {grid[name]: csv_files.inert(value) for name, value in values.items()}
+            heading = next(rows := _rows(path))
+            for row in rows:
+                cells = front | dict(zip(heading, row))
+                yield [cells.get(column) for column in columns]
+
+    yield from csv_files.encoded(lines(), errors="surrogateescape")
 
 
 def index(out: Path, notes: dict[str, str]) -> None:

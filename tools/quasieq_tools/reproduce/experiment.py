@@ -1,8 +1,6 @@
 """The experiments of the paper's Section 4: run them, store them, and read them back."""
 
 import contextlib
-import csv
-import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +16,7 @@ from quasieq_numerics.arguments import as_number
 from quasieq_numerics.arrays import Array
 
 from ..parallel import pool
-from ..results import saving, store
+from ..results import csv_files, saving, store
 from ..results.parameters import clean, placement
 from ..results.table import Table
 from . import exhibits
@@ -116,7 +114,10 @@ class Experiment:
         )
 
     def _files(self) -> dict[str, saving.Content]:
-        return {"instances.csv": _lines(self.rows), "figure1.csv": _lines(self.curves)}
+        return {
+            "instances.csv": csv_files.of_records(self.rows),
+            "figure1.csv": csv_files.of_records(self.curves),
+        }
 
 
 DEFAULTS = {
@@ -206,11 +207,3 @@ def load(stored: store.Stored) -> Experiment:
             if not parameters or parameters.get(name, value) != value:
                 raise ValueError(f"{stored.path} has been edited: its {name} does not fit the run")
     return Experiment(parameters, rows, curves, origin=stored.origin())
-
-
-def _lines(rows: NDArray[np.void]) -> Iterator[bytes]:
-    yield (",".join(rows.dtype.names or ()) + "\n").encode()
-    for start in range(0, len(rows), 10_000):
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(rows[start : start + 10_000].tolist())
-        yield text.getvalue().encode()

@@ -1,7 +1,5 @@
 """One table, as text, Markdown, CSV and LaTeX. Text is never markup, unless it is ``Math``."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
@@ -10,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
+from . import csv_files
 from .parameters import reject_unknown
 
 Row = Mapping[str, Any]
@@ -26,7 +25,6 @@ MARKDOWN = {c: "\\" + c for c in "\\`*_[]|$~"} | {"<": "&lt;", ">": "&gt;", "&":
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MATHS = re.compile(r"(\$[^$]+\$)")  # splits text so that every second part is a formula
 POWER = re.compile(r"e\+?(-?)0*(\d+)$")  # of a number in Python's scientific format
-FORMULA = ("=", "+", "-", "@")  # a spreadsheet evaluates a cell that begins with one of these
 DECIMALS, DIGITS = 4, 6  # a column that needs more is easier to read with powers of ten
 COLUMN_WIDTH = 54  # characters of small type in a column of a two-column article
 
@@ -121,12 +119,10 @@ class Table:
         table = "\n".join(f"| {' | '.join(line)} |" for line in [head, rule, *body])
         return f"{as_markdown(_line(self.caption))}\n\n{table}".lstrip()
 
-    def _csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, self._keys(), lineterminator="\n")
-        for row in [{key: key for key in self._keys()}, *self.rows]:
-            writer.writerow({key: _inert(value) for key, value in row.items()})
-        return text.getvalue()
+    def _csv(self) -> bytes:
+        keys = self._keys()
+        lines: list[list[Any]] = [keys, *([row.get(key) for key in keys] for row in self.rows)]
+        return b"".join(csv_files.encoded(map(csv_files.inert, line) for line in lines))
 
     def _printed_width(self) -> int:
         """In characters, roughly."""
@@ -155,7 +151,7 @@ class Table:
 
         With a caption the latter is a ``table`` labelled ``tab:name``, and else a ``tabular``.
         """
-        return {f"{name}.csv": self._csv().encode(), f"{name}.tex": self._tex(name).encode()}
+        return {f"{name}.csv": self._csv(), f"{name}.tex": self._tex(name).encode()}
 
 
 def caption(text: str, kind: str, name: str) -> str:
@@ -240,12 +236,3 @@ def _latex_line(cells: Sequence[str]) -> str:
     line = " & ".join(cells) + r" \\"
     # The end of the line before would take a leading star or bracket as its own argument.
     return "{}" + line if line.lstrip().startswith(("*", "[")) else line
-
-
-def _inert(value: Any) -> Any:
-    """A cell for CSV. Text that a spreadsheet would evaluate gets its mark for plain text."""
-    if not isinstance(value, str):
-        return value
-    value = re.sub(r"\r\n?", "\n", value)  # csv would leave a lone carriage return unquoted
-    harmless = re.fullmatch(r"[-+]?[\d.]*(e[-+]?\d+)?%?", value)  # a number, or a dash for none
-    return f"'{value}" if value.lstrip().startswith(FORMULA) and not harmless else value
