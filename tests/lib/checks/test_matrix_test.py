@@ -149,7 +149,7 @@ def test_other_sets(C):
 def test_the_bound_for_large_boxes_never_contradicts_the_corners(monkeypatch):
     problems = [near_identity(3, i, 0.03 * i, qe.Box(1, 3, 3)) for i in range(40)]
     exact = [checks.matrix_test(problem).verdict for problem in problems]
-    monkeypatch.setattr("quasieq.checks.matrix.MOST_CORNERS", 0)
+    monkeypatch.setattr("quasieq.checks.eigenvalues.MOST_CORNERS", 0)
     bounded = [checks.matrix_test(problem).verdict for problem in problems]
     assert all(one in (other, "undecided") for one, other in zip(bounded, exact))
     assert set(bounded) == {"strictly monotone", "not monotone", "undecided"}
