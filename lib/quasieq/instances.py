@@ -33,11 +33,20 @@ __all__ = ["Instance", "paper", "planted"]
 __all__ += ["classics", "cobb_douglas", "max_of_ratios", "mixed", "obstacle", "power_game"]
 __path__: list[str] = []  # released pickles name modules below this one
 
-LOWER, UPPER = 1.0, 3.0
+# The paper's set is the box [1, 3]^n.
+LOWER = 1.0
+UPPER = 3.0
+CENTRE = (LOWER + UPPER) / 2
+# Each family has a number, which gives it random numbers of its own.
+PAPER_FAMILY = 0
+PLANTED_FAMILY = 1
 PLACES = ("interior", "face", "corner")
+FREE_RANGE = 0.8  # a planted coordinate that no bound holds lies so near the centre, or nearer
 
 
 class _Fields(NamedTuple):
+    """An instance unpacks into these three alone, whatever else it has."""
+
     problem: Problem
     x0: Array
     solution: Array | None = None
@@ -64,13 +73,42 @@ class Instance(_Fields):
         measure: str | None = None,
     ) -> Self:
         self = super().__new__(cls, problem, x0, solution)
-        self.error, self.measure = error, measure or ("error" if error else "gap")
+        self.error = error
+        default_measure = "error" if error else "gap"
+        self.measure = measure or default_measure
         return self
 
 
+class Data(NamedTuple):
+    """The random data of a problem of Section 4, and its start."""
+
+    A: Array
+    b: Array
+    A1: Array
+    b1: Array
+    c: Array
+    d: Array
+    x0: Array
+
+    def instance(self, solution: Array | None = None) -> Instance:
+        C = Box(LOWER, UPPER, len(self.x0))
+        problem = FractionalGVI(self.A, self.b, self.A1, self.b1, self.c, float(self.d), C)
+        return Instance(problem, self.x0, solution)
+
+
 def seeded_generator(family: int, n: int, index: int, seed: int) -> np.random.Generator:
-    key = family, as_integer("n", n, 1), as_integer("index", index, 0)
-    return np.random.default_rng(np.random.SeedSequence(as_integer("seed", seed, 0), spawn_key=key))
+    """The random numbers of one instance, which depend on no other instance."""
+    key = family, as_integer("n", n, least=1), as_integer("index", index, least=0)
+    seed = as_integer("seed", seed, least=0)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def draw_data(rng: np.random.Generator, n: int) -> Data:
+    """Every entry is uniform on [0, 1], and the start is uniform on the box."""
+    A, A1 = rng.random((2, n, n))
+    b, b1, c, shares = rng.random((4, n))
+    d = rng.random(())
+    return Data(A, b, A1, b1, c, d, x0=LOWER + (UPPER - LOWER) * shares)
 
 
 def paper(n: int, index: int = 0, seed: int = 0, *, signed: bool = False) -> Instance:
@@ -81,10 +119,17 @@ def paper(n: int, index: int = 0, seed: int = 0, *, signed: bool = False) -> Ins
     Source: Yen and Muu. The solutions are not known, and there may be several. (A1) and (A3) hold,
     and (A2) as a rule does not.
     """
-    A, b, A1, b1, c, d, x0 = draw_data(seeded_generator(0, n, index, seed), n)
+    data = draw_data(seeded_generator(PAPER_FAMILY, n, index, seed), n)
     if signed:
-        A, b, A1, b1 = (2 * data - 1 for data in (A, b, A1, b1))
-    return Instance(FractionalGVI(A, b, A1, b1, c, float(d), Box(LOWER, UPPER, n)), x0)
+        data = data._replace(
+            A=_signed(data.A), b=_signed(data.b), A1=_signed(data.A1), b1=_signed(data.b1)
+        )
+    return data.instance()
+
+
+def _signed(uniform: Array) -> Array:
+    """From [0, 1] to [-1, 1]."""
+    return 2 * uniform - 1
 
 
 def planted(n: int, index: int = 0, seed: int = 0, *, where: str | None = None) -> Instance:
@@ -93,28 +138,36 @@ def planted(n: int, index: int = 0, seed: int = 0, *, where: str | None = None) 
     The solution lies in the ``"interior"``, on a ``"face"`` or at a ``"corner"``. By default the
     three take turns as ``index`` grows. The chapter on convergence derives the construction.
     """
-    rng = seeded_generator(1, n, index, seed)
-    where = PLACES[index % 3] if where is None else where
+    rng = seeded_generator(PLANTED_FAMILY, n, index, seed)
+    if where is None:
+        where = PLACES[index % len(PLACES)]
     if where not in PLACES:
         raise ValueError(f"where must be one of {', '.join(PLACES)}; got {where!r}")
-    R, _, A1, b1, c, d, x0 = draw_data(rng, n)
-    R = (2 * R - 1) / np.sqrt(n)
-    M = np.eye(n) + R @ R.T + (R - R.T)  # its symmetric part is positive definite
-    A1 = (2 * A1 - 1) / np.sqrt(n) + 2 * np.eye(n)
-    b1 -= 2 * A1.sum(axis=1)  # which keeps phi small on the box, and so one-to-one by a margin
-    held = rng.permutation(n) < {"interior": 0, "face": (n + 1) // 2, "corner": n}[where]
+    data = draw_data(rng, n)
+    c = data.c
+    d = data.d
+
+    # In the variable phi(x), the problem is to be a variational inequality with the field
+    # M @ phi + m. The symmetric part of M is positive definite, which gives (A2).
+    R = _signed(data.A) / np.sqrt(n)
+    M = np.eye(n) + R @ R.T + (R - R.T)
+    # Keep phi small on the box, and so one-to-one by a margin, which makes the solution unique.
+    A1 = _signed(data.A1) / np.sqrt(n) + 2 * np.eye(n)
+    b1 = data.b1 - CENTRE * A1.sum(axis=1)
+
+    # Choose the solution. The subgradient there must push against just the bounds that hold it.
+    number_held = {"interior": 0, "face": (n + 1) // 2, "corner": n}[where]
+    held = rng.permutation(n) < number_held
     side = rng.choice([-1.0, 1.0], n)
-    solution = np.asarray(2 + side * np.where(held, 1.0, rng.uniform(0, 0.8, n)), np.float64)
-    denominator = c @ solution + d
-    normal = -side * held * rng.uniform(0.5, 1.5, n) / denominator
-    phi = (A1 @ solution + b1) / denominator
-    m = np.linalg.solve((A1 - np.outer(phi, c)).T, normal) - M @ phi
-    A, b = M @ A1 + np.outer(m, c), M @ b1 + d * m
-    return Instance(FractionalGVI(A, b, A1, b1, c, float(d), Box(LOWER, UPPER, n)), x0, solution)
+    offset = np.where(held, UPPER - CENTRE, rng.uniform(0, FREE_RANGE, n))
+    solution = np.asarray(CENTRE + side * offset, np.float64)
+    q = c @ solution + d
+    g = -side * held * rng.uniform(0.5, 1.5, n) / q
 
-
-def draw_data(rng: np.random.Generator, n: int) -> tuple[Array, ...]:
-    """A, b, A1, b1, c, d and the start."""
-    A, A1 = rng.random((2, n, n))
-    b, b1, c, start = rng.random((4, n))
-    return A, b, A1, b1, c, rng.random(()), LOWER + (UPPER - LOWER) * start
+    # Up to a positive factor that subgradient is B.T @ (M @ phi + m). Solve for m.
+    phi = (A1 @ solution + b1) / q
+    B = A1 - np.outer(phi, c)
+    m = np.linalg.solve(B.T, g) - M @ phi
+    A = M @ A1 + np.outer(m, c)
+    b = M @ b1 + d * m
+    return Data(A, b, A1, b1, c, d, data.x0).instance(solution)
