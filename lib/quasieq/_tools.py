@@ -4,6 +4,7 @@ Each loads its tool when it is first used, so that ``import quasieq`` loads none
 """
 
 import importlib
+import math
 import sys
 from importlib.machinery import ModuleSpec
 from typing import Any
@@ -37,3 +38,22 @@ class ReleasedModules:
 
 
 sys.meta_path.append(ReleasedModules)
+
+
+class ReleasedMembers:
+    """Methods of a problem that an earlier manual listed. Nothing of ours calls them."""
+
+    def field(self) -> Any:
+        from quasieq_tools.released import members
+
+        return members.Field(self)
+
+    def examine(self, field: Any, x: Any, thorough: bool = True, enough: float = math.inf) -> Any:
+        from quasieq_tools.released import members
+
+        return members.examine(self, x)
+
+    def tolerances(self, field: Any, x: Any, gap: Any, floor: float) -> list[float]:
+        from quasieq_tools.released import members
+
+        return members.tolerances(self, x)

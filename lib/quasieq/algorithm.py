@@ -1,7 +1,20 @@
-"""The paper's normal-subgradient method."""
+"""The paper's Algorithm 3.1, the normal-subgradient method.
 
+Call ``y`` better than ``x`` if ``f(x, y) < 0``, so that ``x`` is a solution if no point of ``C`` is
+better. Since ``f(x, .)`` is quasiconvex, the better points form a convex set. A subgradient at
+``x``, in the sense of Greenberg and Pierskalla, is a normal of that set: a vector ``g`` with
+
+    g @ (y - x) < 0    for every better y.
+
+So the method steps against ``g``, and projects back onto ``C``. The length of ``g`` means nothing,
+and the lengths ``alpha`` of the steps are fixed beforehand. The paper's theorem asks that their sum
+be infinite, and the sum of their squares finite.
+
+``solve(problem, method="ng2")`` runs the method; see ``solving/``.
+"""
+
+import math
 from collections.abc import Callable, Generator
-from itertools import count
 
 import numpy as np
 
@@ -11,8 +24,10 @@ from .problems.equilibria import Problem
 from .status import Status
 from .steps import Step, checked_rule
 
-# The stop rules of the paper's Section 4: NG1's on the move, NG2's on the gap, and both on k.
-SHORT_STEP, SMALL_GAP, MAX_ITER = 1e-4, 1e-3, 2000
+# The algorithm's own two stops may never fire, so the experiments of Section 4 add these.
+SHORT_STEP = 1e-4  # the version NG1 stops after a shorter move
+SMALL_GAP = 1e-3  # the version NG2 stops at a smaller gap
+MAX_ITER = 2000  # both stop after so many steps
 
 
 def normal_subgradient(
@@ -22,15 +37,26 @@ def normal_subgradient(
     subgradient: Callable[[Array], Array] | None = None,
 ) -> Generator[Array, None, Status]:
     """The paper's Algorithm 3.1, by default with its steps and the problem's subgradient."""
-    alpha, subgradient = checked_rule(step), subgradient or problem.subgradient
-    for k in count():
+    alpha = checked_rule(step)
+    subgradient = subgradient or problem.subgradient
+    k = 0
+    while True:
+        # 1. Take a subgradient at x. If it is zero, stop.
         g = subgradient(x)
         length = norm(g)
-        if not 0 < length < np.inf:
-            break
-        x_next = problem.C.project(x - alpha(k, x) * (g / length))
+        if length == 0:
+            return Status.ZERO_SUBGRADIENT
+        if not math.isfinite(length):
+            return Status.NOT_FINITE
+
+        # 2. Scale it to length 1.
+        g = g / length
+
+        # 3. Step against it, and project. If that leads back to x, stop.
+        x_next = problem.C.project(x - alpha(k, x) * g)
         if np.array_equal(x_next, x):
             return Status.FIXED_POINT
+
         x = x_next
+        k += 1
         yield x
-    return Status.ZERO_SUBGRADIENT if length == 0 else Status.NOT_FINITE

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from quasieq_numerics.arguments import as_array
 from quasieq_numerics.arrays import Array
-from quasieq_numerics.stages import cutting_planes as cutting
-from quasieq_numerics.stages import extragradient as korpelevich
-from quasieq_numerics.stages.candidate import point_of
+from quasieq_numerics.stages.candidate import Iterate, point_of
+from quasieq_numerics.stages.cutting_planes import cutting_planes as cutting_plane_stage
+from quasieq_numerics.stages.extragradient import extragradient as extragradient_stage
 
 from .algorithm import normal_subgradient
 from .better_step import conditional
@@ -37,7 +37,7 @@ __path__: list[str] = []  # released pickles name modules below this one
 def auto(problem: Problem, x: ArrayLike) -> Iterator[Array]:
     """The default solver. It yields a point twice in a row when a stage has ended there."""
     x = as_array("x", x, (problem.dim,))
-    yield from (point_of(y).copy() for y in default(problem, problem.oracle(x), x))
+    yield from _points(default(problem, problem.oracle(x), x))
 
 
 def cutting_planes(problem: Problem, x: ArrayLike) -> Iterator[Array]:
@@ -46,10 +46,16 @@ def cutting_planes(problem: Problem, x: ArrayLike) -> Iterator[Array]:
     Kinks do not matter, but a solution must lie behind every subgradient.
     """
     x = as_array("x", x, (problem.dim,))
-    yield from (point_of(y).copy() for y in cutting.cutting_planes(problem.oracle(x), x))
+    yield from _points(cutting_plane_stage(problem.oracle(x), x))
 
 
 def extragradient(problem: Problem, x: ArrayLike, first: float | None = None) -> Iterator[Array]:
     """Look ahead, and step with the subgradient found there. ``first`` is the first trial step."""
     x = as_array("x", x, (problem.dim,))
-    yield from (y.copy() for y in korpelevich.extragradient(problem.oracle(x), x, first))
+    yield from _points(extragradient_stage(problem.oracle(x), x, first))
+
+
+def _points(iterates: Iterator[Iterate]) -> Iterator[Array]:
+    """Plain arrays, which the caller may change without harm to the method."""
+    for iterate in iterates:
+        yield point_of(iterate).copy()

@@ -10,7 +10,7 @@ from quasieq_numerics.arrays import Array
 
 Step = Callable[..., float]
 
-STEP_SCALE = 100.0  # that of the paper's Section 4
+STEP_SCALE = 100.0  # the paper's experiments take the steps 100 / (k + 1)
 
 
 def harmonic(scale: float = STEP_SCALE, exponent: float = 1.0) -> Step:
@@ -20,7 +20,8 @@ def harmonic(scale: float = STEP_SCALE, exponent: float = 1.0) -> Step:
 
 def geometric(scale: float, ratio: float) -> Step:
     """The steps ``scale * ratio ** k``. Their sum is finite, so the paper's theorem is silent."""
-    if not 0 < (ratio := as_number("ratio", ratio)) <= 1:
+    ratio = as_number("ratio", ratio)
+    if not 0 < ratio <= 1:
         raise ValueError(f"ratio must lie in (0, 1], but is {ratio:g}")
     return partial(_geometric, as_number("scale", scale), ratio)
 
@@ -38,14 +39,10 @@ def checked_rule(step: Step | None) -> Callable[[int, Array], float]:
     rule = harmonic() if step is None else step
     if not callable(rule):
         raise TypeError("step must be a function of k, such as lambda k: 1 / (k + 1)")
-    try:
-        inspect.signature(rule).bind(0)
-        sees_x = False
-    except (TypeError, ValueError) as error:  # some built-in functions have no signature
-        sees_x = isinstance(error, TypeError)
+    needs_x = _needs_two_arguments(rule)
 
     def length(k: int, x: Array) -> float:
-        alpha = rule(k, x.copy()) if sees_x else rule(k)
+        alpha = rule(k, x.copy()) if needs_x else rule(k)
         if not isinstance(alpha, float):
             alpha = as_number(f"step({k})", alpha)
         if not 0 < alpha < math.inf:
@@ -53,3 +50,13 @@ def checked_rule(step: Step | None) -> Callable[[int, Array], float]:
         return alpha
 
     return length
+
+
+def _needs_two_arguments(rule: Step) -> bool:
+    try:
+        inspect.signature(rule).bind(0)
+    except TypeError:
+        return True
+    except ValueError:  # some built-in functions have no signature
+        return False
+    return False

@@ -1,1 +1,1 @@
-"""The problem classes, each with its bifunction, subgradient and gap; and problem files."""
+"""Equilibrium problems: the general one in ``equilibria.py``, and a file for each special case."""

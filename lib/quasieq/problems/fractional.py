@@ -15,6 +15,8 @@ from quasieq_numerics.sets.convert import as_set
 
 from .variational import LinearOverAffine
 
+SUM_ROUNDING = 4 * EPS  # the rounding error of a sum, as a share of its terms' sizes
+
 
 def ratio_subgradient(
     p: float, q: float, dp: ArrayLike, dq: ArrayLike, *, affine: bool = False
@@ -25,7 +27,9 @@ def ratio_subgradient(
     the value and a supergradient of the positive denominator, which is either ``affine`` (case a),
     or concave with a numerator that is nowhere negative (case b).
     """
-    p, q, dp = as_number("p", p), as_number("q", q), as_array("dp", dp, None)
+    p = as_number("p", p)
+    q = as_number("q", q)
+    dp = as_array("dp", dp, None)
     if q <= 0:
         raise ValueError(f"the denominator q must be positive, not {q:g}")
     if p < 0 and not affine:
@@ -55,20 +59,24 @@ class FractionalGVI(LinearOverAffine):
         self.C = as_set(C, n)
         if n != self.C.dim:
             raise ValueError(f"b has shape ({n},) but C has dim {self.C.dim}; they must agree")
-        self.A, self.A1 = as_array("A", A, (n, n)), as_array("A1", A1, (n, n))
-        self.b1, self.c, self.d = (
-            as_array("b1", b1, (n,)),
-            as_array("c", c, (n,)),
-            as_number("d", d),
-        )
+        self.A = as_array("A", A, (n, n))
+        self.A1 = as_array("A1", A1, (n, n))
+        self.b1 = as_array("b1", b1, (n,))
+        self.c = as_array("c", c, (n,))
+        self.d = as_number("d", d)
         for data in (self.A, self.b, self.A1, self.b1, self.c):
             data.flags.writeable = False
-        self._given, self._jacobian, self._rise = self._subgradient, self._derivative, self.c
-        y = np.where(
-            self.c == 0, 0.0, self.C.minimise_linear(self.c, self.C.middle(), self.C.bounding_box)
-        )
+        self._subgradient_formula = self._subgradient
+        self._jacobian = self._derivative
+        self._dq = self.c
+        self._require_positive_denominator()
+
+    def _require_positive_denominator(self) -> None:
+        y = self.C.minimise_linear(self.c, self.C.middle(), self.C.bounding_box)
+        y = np.where(self.c == 0, 0.0, y)  # such an entry may be infinite, and 0 * inf is NaN
         least = self.c @ y + self.d
-        if not least > 4 * EPS * (abs(self.c) @ abs(y) + abs(self.d)):
+        rounding = SUM_ROUNDING * (abs(self.c) @ abs(y) + abs(self.d))
+        if not least > rounding:
             raise ValueError(
                 f"the denominator c @ x + d must be positive on all of C, but falls to {least:g}; "
                 "raise d or shrink C"
@@ -81,24 +89,31 @@ class FractionalGVI(LinearOverAffine):
         return (self.A1 @ x + self.b1) / self._q(x)
 
     def _subgradient(self, x: Array) -> Array:
-        """With it, ``f`` has a form that subtracts no large, nearly equal numbers."""
+        """Lemma 2.4 for the ratio ``F @ phi(y) = p(y) / q(y)``, where ``F = A @ x + b``.
+
+        With this ``g``, the bifunction equals ``g @ (y - x) / q(y)``. That form is the one used,
+        since it subtracts no large, nearly equal numbers.
+        """
         count_call()
         F = self.A @ x + self.b
-        p = F @ self.A1
-        return p - (p @ x + self.b1 @ F) / self._q(x) * self.c
+        dp = F @ self.A1
+        p = dp @ x + self.b1 @ F
+        return dp - p / self._q(x) * self.c
 
-    def _scale(self, x: Array) -> Scale:
-        return Scale(self.C.widths)
-
-    def validate(self, oracle: Oracle, x: Array) -> None:
-        """The data were checked when the problem was made."""
+    def _derivative(self, x: Array) -> Array:
+        """The subgradient's Jacobian, ``A1.T @ A - outer(c, r)``; ``r`` is the slope of p / q."""
+        r = self._phi(x) @ self.A + self._subgradient(x) / self._q(x)
+        J = np.outer(-self.c, r)
+        J += self._product
+        return J
 
     @cached_property
     def _product(self) -> Array:
         return self.A1.T @ self.A
 
-    def _derivative(self, x: Array) -> Array:
-        slope = self._phi(x) @ self.A + self._subgradient(x) / self._q(x)
-        J = np.outer(-self.c, slope)
-        J += self._product
-        return J
+    def _scale(self, x: Array) -> Scale:
+        """The formulas are ours, so their precision need not be measured."""
+        return Scale(self.C.widths)
+
+    def validate(self, oracle: Oracle, x: Array) -> None:
+        """The data were checked when the problem was made."""

@@ -1,4 +1,4 @@
-"""Games, in which the evidence and the gap are taken player by player."""
+"""Nash games as equilibrium problems, by the bifunction of Nikaido and Isoda."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,13 +9,8 @@ from quasieq_numerics.calls import UserFunction
 from quasieq_numerics.gap.players import Players
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.oracle.oracle import Oracle, Section
-from quasieq_numerics.sets.convert import (
-    as_lists,
-    intersect,
-    is_pair,
-    keeps_feasible,
-    read_items,
-)
+from quasieq_numerics.sets.base import ConvexSet
+from quasieq_numerics.sets.convert import as_lists, intersect, is_pair, keeps_feasible, read_items
 from quasieq_numerics.sets.product import Product
 
 from .equilibria import Problem
@@ -38,25 +33,13 @@ class NashGame(Problem):
             raise TypeError("costs and sets must be lists, with one entry for each player")
         if len(costs) != len(sets):
             raise ValueError(f"costs has {len(costs)} entries but sets has {len(sets)}")
-        self.C = self._own = Product(*([C] if is_pair(C) else C for C in sets))
+        self._own_sets = Product(*map(_players_set, sets))
         self._costs = [UserFunction(f"costs[{i}]", cost) for i, cost in enumerate(costs)]
-        if (shared := as_lists(shared)) is not None and not (
-            isinstance(shared, list) and not shared
-        ):
-            items = read_items(shared, "shared")
-            try:
-                self.C = intersect([self._own, *items], keep_feasible=keeps_feasible(shared))
-            except ValueError as error:
-                error.add_note("quasieq was intersecting the players' sets with shared")
-                raise
-            if self.C.given_constraints:  # only the shared constraints' prices are reported
-                self.C.given_constraints[0] = [
-                    replace(rows, sign=0.0) for rows in self.C.given_constraints[0]
-                ]
+        self.C = _within_shared(self._own_sets, as_lists(shared))
 
     @property
     def _players(self) -> Players:
-        return Players(self._costs, self._own, self.C)
+        return Players(self._costs, self._own_sets, self.C)
 
     def section(self, x: Array) -> Section:
         return self._players.section(x)
@@ -66,3 +49,25 @@ class NashGame(Problem):
 
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
         return self._players.check(oracle, x, tol, whole)
+
+
+def _players_set(C: Any) -> Any:
+    """A player with one variable may have a bare ``(low, high)`` for a set."""
+    return [C] if is_pair(C) else C
+
+
+def _within_shared(own_sets: Product, shared: Any) -> ConvexSet:
+    """The points of the players' own sets that meet the shared constraints."""
+    empty_list = isinstance(shared, list) and not shared
+    if shared is None or empty_list:
+        return own_sets
+    items = read_items(shared, "shared")
+    try:
+        C = intersect([own_sets, *items], keep_feasible=keeps_feasible(shared))
+    except ValueError as error:
+        error.add_note("quasieq was intersecting the players' sets with shared")
+        raise
+    if C.given_constraints:
+        # A result lists only the shared constraints' multipliers. The sign 0 leaves the others out.
+        C.given_constraints[0] = [replace(rows, sign=0.0) for rows in C.given_constraints[0]]
+    return C

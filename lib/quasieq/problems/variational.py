@@ -1,9 +1,9 @@
-"""Problems whose gap is found at the set's lowest point in some direction, and needs no search."""
+"""Variational inequalities and fixed points. Their gap needs no search, only a linear program."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,54 +22,72 @@ DINKELBACH_PASSES = 100  # far more than it needs: it converges superlinearly
 
 
 class LinearOverAffine(Problem):
-    """``f(x, y) = G(x) @ (y - x) / q(y)``, where ``q`` is positive and affine: by default 1."""
+    """``f(x, y) = g @ (y - x) / q(y)``, where ``g`` is the subgradient at ``x``.
 
-    _given: Callable[[Array], Array]
-    _rise: Any = 0.0  # the gradient of q
+    The denominator ``q`` is positive and affine. It is 1, except in the paper's fractional problem.
+    """
+
+    _subgradient_formula: Callable[[Array], Array]
+    _dq: Any = 0.0  # the gradient of q
+
+    def _q(self, y: Array) -> float:
+        return 1.0
 
     @property
     def exact(self) -> bool:  # type: ignore[override]
         return self.C.exact_linear_minimum
 
-    def in_one_variable(self) -> Self:
-        return self.sized(1)  # a field of more variables shows that in the shape of its value
-
-    def _q(self, y: Array) -> float:
-        return 1.0
-
     def section(self, x: Array) -> Section:
-        g = self._given(x)
+        g = self._subgradient_formula(x)
         return lambda y: float(g @ (y - x) / self._q(y))
 
-    def _slope(self, x: Array, y: Array) -> Array:
-        """The gradient of ``f(x, .)`` at ``y``."""
-        g, q = self._given(x), self._q(y)
-        return (g - g @ (y - x) / q * self._rise) / q
+    def _gradient(self, x: Array, y: Array) -> Array:
+        """The gradient of ``f(x, .)`` at ``y``, by the quotient rule."""
+        g = self._subgradient_formula(x)
+        q = self._q(y)
+        return (g - g @ (y - x) / q * self._dq) / q
 
-    def _response(self, x: Array) -> Response:
-        """Dinkelbach's iteration: each pass minimises a linear function, and lowers ``f(x, y)``."""
-        if not np.isfinite(g := self._given(x)).all():
+    def _best_response(self, x: Array) -> Response:
+        """The gap and the ``y`` that attains it, by Dinkelbach's iteration.
+
+        ``f(x, y) < least`` means that ``g @ (y - x) - least * q(y) < 0``, which is linear in ``y``.
+        So each pass minimises that, and finds a lower value if there is one. If ``q`` is constant,
+        the first pass finds the lowest.
+        """
+        g = self._subgradient_formula(x)
+        if not np.isfinite(g).all():
             return Response(math.nan, x)
-        least, best, window = 0.0, x, self.C.window(x)
-        for _ in range(DINKELBACH_PASSES if np.any(self._rise) else 1):
-            y = self.C.minimise_linear(g - least * self._rise, x, window)
-            if (value := float(g.dot(y - x) / self._q(y))) >= least:
+        window = self.C.window(x)  # the part of an unbounded set in which the gap is measured
+        passes = DINKELBACH_PASSES if np.any(self._dq) else 1
+        best = x
+        least = 0.0
+        for _ in range(passes):
+            y = self.C.minimise_linear(g - least * self._dq, x, window)
+            value = float(g.dot(y - x) / self._q(y))
+            if value >= least:
                 break
-            least, best = value, y
+            best = y
+            least = value
         return Response(abs(least), best)
 
     def _gap(self, x: Array) -> float:
-        return self._response(x).gain
+        return self._best_response(x).gain
 
     def _scale(self, x: Array) -> Scale:
-        return scale_for(self._given, self.C, x)
+        return scale_for(self._subgradient_formula, self.C, x)
 
     def oracle(self, x: Array) -> Oracle:
-        parts = self.C, self._scale(x), self.section, self._given, self._jacobian
-        return Oracle(*parts, responder=self._response)
+        return Oracle(
+            self.C,
+            self._scale(x),
+            self.section,
+            self._subgradient_formula,
+            self._jacobian,
+            responder=self._best_response,
+        )
 
     def check(self, oracle: Oracle, x: Array, tol: float | None, whole: bool = False) -> Verdict:
-        return verdict_by_best_response(oracle, x, tol, partial(self._slope, x))
+        return verdict_by_best_response(oracle, x, tol, partial(self._gradient, x))
 
 
 class VariationalInequality(LinearOverAffine):
@@ -84,8 +102,8 @@ class VariationalInequality(LinearOverAffine):
         C: Any,
         jacobian: Callable[[Array], Any] | None = None,
     ) -> None:
-        self._take(C)
-        self._given = UserFunction("F", F, VECTOR)
+        self._take_set(C)
+        self._subgradient_formula = UserFunction("F", F, VECTOR)
         self._jacobian = optional("jacobian", jacobian, SQUARE)
 
 
@@ -102,16 +120,21 @@ class FixedPoint(VariationalInequality):
         C: Any,
         jacobian: Callable[[Array], Any] | None = None,
     ) -> None:
-        self._take(C)
-        self._map, self._turn = UserFunction("T", T, VECTOR), optional("jacobian", jacobian, SQUARE)
-        self._given, self._jacobian = self._residual, self._turn and self._derivative
+        self._take_set(C)
+        self._map = UserFunction("T", T, VECTOR)
+        self._map_jacobian = optional("jacobian", jacobian, SQUARE)
+        self._subgradient_formula = self._residual
+        if self._map_jacobian:
+            self._jacobian = self._derivative
 
     def _residual(self, x: Array) -> Array:
         return x - self._map(x)
 
     def _derivative(self, x: Array) -> Matrix:
-        assert self._turn
-        return sparse.eye_array(len(x), format="csr") - self._turn(x)
+        """The Jacobian of the residual."""
+        assert self._map_jacobian
+        return sparse.eye_array(len(x), format="csr") - self._map_jacobian(x)
 
     def _scale(self, x: Array) -> Scale:
+        """Only ``T`` itself shows how precise it is. The subtraction fills the other digits."""
         return scale_for(self._map, self.C, x)

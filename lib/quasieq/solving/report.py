@@ -1,154 +1,164 @@
-"""The last word on a run: check its answer, name the evidence, and say it in plain words."""
+"""From a run that has ended to its result: which point to return, and whether it is a solution."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from quasieq_numerics.arrays import Array
+from quasieq_numerics.arrays import Array, norm
 from quasieq_numerics.calls import OutOfTime
 from quasieq_numerics.gap.multipliers import multipliers
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.stages.cutting_planes import MAX_CUTTING_DIM
-from quasieq_numerics.stages.schedule import MAX_ITER
 
 from ..status import Status
+from . import messages
 from .named import AUTO
 from .result import History, Result
-from .run import Run
-
-SUSPECTS = (
-    "There may be no solution, a subgradient that you gave may be wrong, or tol may lie below the "
-    "noise in f."
-)
-# What happened, and what to try if it was not enough.
-MESSAGES = {
-    Status.CONVERGED: ("The gap fell within the tolerance.", ""),
-    Status.ZERO_SUBGRADIENT: (
-        "The subgradient is zero.",
-        "A zero gradient is not a GP subgradient: try method='auto' or another x0.",
-    ),
-    Status.FIXED_POINT: (
-        "The step led back to the same point.",
-        "Check the subgradient, or try a longer step or method='auto'.",
-    ),
-    Status.SHORT_STEP: (
-        "The last step was shorter than the threshold.",
-        "A short step does not prove a solution: try method='auto'.",
-    ),
-    Status.MAX_ITER: (
-        "The budget of steps was spent.",
-        f"Raise max_iter, restart from x, or try another method. {SUSPECTS}",
-    ),
-    Status.STALLED: (
-        "Further steps brought no progress.",
-        f"{SUSPECTS} Test these with quasieq.checks, or try another x0 or a larger tol.",
-    ),
-    Status.DIVERGED: (
-        "The iterates ran away towards infinity.",
-        "There may be no solution: check the signs, or bound the set.",
-    ),
-    Status.NOT_FINITE: (
-        "A function returned NaN or infinity on C.",
-        "Shrink C to where it is defined, or mend its formula.",
-    ),
-    Status.INVALID_POINT: ("The method is at fault.", "It must yield finite points of the set."),
-    Status.CALLBACK: ("The callback stopped the run.", "Pass x as x0 to go on."),
-    Status.TIME_LIMIT: ("The time limit passed.", "Raise time_limit, or pass x as x0 to go on."),
-}
-EVIDENCE = {
-    "exact": "",
-    "subgradients": "Subgradients surround the best point that was found.",
-    "samples": "The evidence is of the weak kind: only that samples found nothing better.",
-}
-UNBACKED = "It is within the tolerance, but a small estimate alone is no evidence."
-LARGE = (
-    f"With more than {MAX_CUTTING_DIM} variables the default solver leaves out its stage for "
-    "kinks, and does best with a sparse jacobian= or hessian=."
-)
+from .run import DEFAULT_MAX_ITER, Check, Ending, Run
 
 
-def report(run: Run, status: Status) -> Result:
-    """Check the last or the best point of a run that has ended, and say what was found."""
-    problem, C, method = run.problem, run.problem.C, run.method
-    default = method.iterates is AUTO.iterates
+class _Conclusion(NamedTuple):
+    """The point that a run returns, and what is known of it."""
+
+    x: Array
+    verdict: Verdict
+    success: bool
+    status: Status
+    objective: float | None
+
+
+def report(run: Run, ending: Ending) -> Result:
+    """The result of a run. However it ended, it is a success only if a check accepts its point."""
+    problem = run.problem
     try:
-        x, verdict = run.answer or _last_check(run, status)
-        if run.answer and default and run.oracle.objective and run.nit:
-            x, verdict = verdict.witness, verdict._replace(gap=0.0)  # the check's point is no worse
-        fun = run.fun(x)
-        if success := run.answer is not None and not run.fault:
-            C.confirm_convex(x)
+        end = _conclude(run, ending)
     except OutOfTime:
-        x, status, success = run.x if method.reports_last else run.best, Status.TIME_LIMIT, False
-        fun = run.least if x is run.best and run.least < math.inf and run.oracle.objective else None
-        verdict = Verdict(False, math.nan, run.tol or 0.0, x, x)
-    if not success and status not in (Status.TIME_LIMIT, Status.INVALID_POINT):
-        spent = status is Status.STALLED or (status is Status.MAX_ITER and run.nit >= MAX_ITER)
-        status = Status.DIVERGED if run.strayed and spent else status
-        status = Status.NOT_FINITE if math.isnan(verdict.gap) else status
-    elif success and status in (Status.STALLED, Status.DIVERGED, Status.NOT_FINITE):
-        status = Status.CONVERGED
-    evidence = "exact" if problem.exact else "subgradients" if verdict.certificate else "samples"
-    happened, advice = MESSAGES[status]
-    words = ["Solved.", happened, EVIDENCE[evidence]] if success else ["Not solved.", happened]
-    words += [run.fault, _which_gap(run, x, verdict.gap)]
-    if not success:
-        unbacked = not verdict.solved and verdict.gap <= verdict.tol
-        large = default and C.dim > MAX_CUTTING_DIM
-        words += [UNBACKED * unbacked, LARGE * large, advice]
-    prices = None
-    if success and C.given_constraints is not None:
-        prices = partial(
-            multipliers, C.given_constraints, x, verdict.slope, run.oracle.scale, verdict.tol
-        )
-        if not C.exact_linear_minimum:  # the user's constraints may change once the run is over
-            prices = partial(list, found) if (found := prices()) else None
+        end = _conclude_unchecked(run)
+    evidence = _evidence(run, end.verdict)
+    exact_on_whole_set = problem.exact and problem.C.bounded
+    message = _message(run, end, evidence, ending.fault)
+    prices = _multipliers(run, end)
     return Result(
-        x=x.copy(),
-        gap=float(verdict.gap),
-        success=success,
-        certified=bool(problem.exact and C.bounded and math.isfinite(verdict.gap)),
-        status=status,
-        message=" ".join(filter(None, words)),
+        x=end.x.copy(),
+        gap=float(end.verdict.gap),
+        success=end.success,
+        certified=bool(exact_on_whole_set and math.isfinite(end.verdict.gap)),
+        status=end.status,
+        message=message,
         nit=run.nit,
-        tol=float(verdict.tol),
-        method=method.name,
+        tol=float(end.verdict.tol),
+        method=run.method.name,
         history=_history(run),
         evidence=evidence,
-        fun=fun,
+        fun=end.objective,
         nfev=run.meter.calls,
-        certificate=verdict.certificate,
+        certificate=end.verdict.certificate,
         _prices=prices,
     )
 
 
-def _last_check(run: Run, status: Status) -> tuple[Array, Verdict]:
-    """The point to report and its verdict; with the whole gap, unless the time is up."""
-    x = run.x
-    if run.method.reports_last or not run.check():
-        x = run.x if run.method.reports_last else run.best
-        run.check(x, whole=status is not Status.TIME_LIMIT)
-    return run.answer or (x, run.verdict)
+def _conclude(run: Run, ending: Ending) -> _Conclusion:
+    x, verdict, accepted = ending.answer or _last_check(run, ending.status)
+    default_has_minimised = _is_default(run) and run.oracle.objective and run.nit > 0
+    if accepted and default_has_minimised:
+        # The check's witness is the lowest point that has been seen, so it is the better answer.
+        x = verdict.witness
+        verdict = verdict._replace(gap=0.0)
+    objective = run.objective(x)
+    success = accepted and not ending.fault
+    if success:
+        run.problem.C.confirm_convex(x)
+        status = _status_of_success(ending.status)
+    else:
+        status = _status_of_failure(run, ending.status, verdict.gap)
+    return _Conclusion(x, verdict, success, status, objective)
 
 
-def _which_gap(run: Run, x: Array, gap: float) -> str:
-    C = run.problem.C
+def _last_check(run: Run, status: Status) -> Check:
+    """The paper's methods end on their last iterate. Others end on it only if it is a solution."""
+    whole = status is not Status.TIME_LIMIT  # the whole gap may take long to find
+    if run.method.reports_last:
+        return run.check(run.x, whole)
+    check = run.check(run.point_to_check())
+    return check if check.accepted else run.check(run.best, whole)
+
+
+def _conclude_unchecked(run: Run) -> _Conclusion:
+    """No time is left for a check, so the gap is unknown."""
+    x = run.x if run.method.reports_last else run.best
+    value_is_known = x is run.best and run.least < math.inf
+    objective = run.least if value_is_known and run.oracle.objective else None
+    verdict = Verdict(solved=False, gap=math.nan, tol=run.method.tol or 0.0, witness=x, slope=x)
+    return _Conclusion(x, verdict, False, Status.TIME_LIMIT, objective)
+
+
+def _status_of_success(status: Status) -> Status:
+    """A method that gave up may yet have passed a solution on its way."""
+    gave_up = status in (Status.STALLED, Status.DIVERGED, Status.NOT_FINITE)
+    return Status.CONVERGED if gave_up else status
+
+
+def _status_of_failure(run: Run, status: Status, gap: float) -> Status:
+    """The likely cause of a failure, where that says more than the rule that ended the run."""
+    if status in (Status.TIME_LIMIT, Status.INVALID_POINT):
+        return status
     if math.isnan(gap):
-        return ""
-    kind = "exact" if run.problem.exact else "an estimate, found by a search"
-    if not C.bounded:
-        endless = "is unbounded" if C.exact_linear_minimum else "may be unbounded"
-        kind += f", and local: C {endless}, so y stays within {C.horizon(x):.3g} of x"
-    return f"The gap is {kind}."
+        return Status.NOT_FINITE
+    spent_full_budget = status is Status.MAX_ITER and run.nit >= DEFAULT_MAX_ITER
+    tried_all = status is Status.STALLED or spent_full_budget
+    return Status.DIVERGED if tried_all and run.went_far else status
+
+
+def _is_default(run: Run) -> bool:
+    return run.method.iterates is AUTO.iterates
+
+
+def _evidence(run: Run, verdict: Verdict) -> str:
+    if run.problem.exact:
+        return "exact"
+    return "subgradients" if verdict.certificate else "samples"
+
+
+def _message(run: Run, end: _Conclusion, evidence: str, fault: str) -> str:
+    which_gap = messages.about_gap(run.problem, end.x, end.verdict.gap)
+    if end.success:
+        return messages.of_success(end.status, evidence, which_gap)
+    left_out_kinks = _is_default(run) and run.problem.dim > MAX_CUTTING_DIM
+    return messages.of_failure(end.status, fault, which_gap, end.verdict, left_out_kinks)
+
+
+def _multipliers(run: Run, end: _Conclusion) -> Callable[[], list[Array] | None] | None:
+    """A function that gives the constraints' multipliers, which few users ask for."""
+    C = run.problem.C
+    if not end.success or C.given_constraints is None:
+        return None
+    slope, tol = end.verdict.slope, end.verdict.tol
+    compute = partial(multipliers, C.given_constraints, end.x, slope, run.oracle.scale, tol)
+    if C.exact_linear_minimum:
+        return compute
+    # The constraints are the user's own functions, which may change once the run is over.
+    found = compute()
+    return partial(list, found) if found else None
 
 
 def _history(run: Run) -> History | None:
-    if run.path is None:
+    """A move that tells no subgradient is recorded by its own direction and length."""
+    if run.moves is None:
         return None
+    points = [run.start]
+    directions = []
+    lengths = []
+    for move in run.moves:
+        g = points[-1] - move.x if move.g is None else move.g
+        points.append(move.x)
+        directions.append(g / (norm(g) or 1.0))
+        lengths.append(move.alpha or norm(g))
     return History(
-        np.array([run.start, *(row[0] for row in run.path)]),
-        np.array([row[1] for row in run.path]).reshape(-1, run.problem.dim),
-        np.array([row[2] for row in run.path]),
+        np.array(points),
+        np.array(directions).reshape(-1, run.problem.dim),
+        np.array(lengths),
         run.problem.gap,
     )

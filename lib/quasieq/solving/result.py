@@ -14,7 +14,8 @@ from quasieq_numerics.gap.certificate import Certificate
 
 from ..status import Status
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of a result as JSON
+LABEL_WIDTH = 9  # of the labels in a printed result
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class History:
     x: Array
     g: Array
     step: Array
-    _measure: Callable[[Array], float] = field(repr=False)
+    _measure: Callable[[Array], float] = field(repr=False)  # the problem's gap
 
     @cached_property
     def gap(self) -> Array:
@@ -38,7 +39,7 @@ class History:
     def __getstate__(self) -> dict[str, Any]:
         try:
             pickle.dumps(self._measure)
-        except Exception:  # the problem cannot travel, so its gaps go in its place
+        except Exception:  # the problem does not pickle, so its gaps are stored in its place
             return {**vars(self), "gap": self.gap, "_measure": None}
         return vars(self)
 
@@ -75,7 +76,7 @@ class Result:
     """The number of calls of the user's functions."""
     certificate: Certificate | list[Certificate] | None = None
     """The subgradients, if they are the evidence; in a game, a list with one for each player."""
-    _prices: Callable[[], list[Array] | None] | None = None
+    _prices: Callable[[], list[Array] | None] | None = None  # computes the multipliers
 
     @cached_property
     def multipliers(self) -> list[Array] | None:
@@ -91,21 +92,29 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, less history and certificate, as strict JSON: None for NaN or infinity."""
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
-        del values["history"], values["certificate"], values["_prices"]
-        prices = self.multipliers and [part.tolist() for part in self.multipliers]
-        values.update(x=self.x.tolist(), status=self.status.value, multipliers=prices)
+        left_out = {"history", "certificate", "_prices"}
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
+        values["x"] = self.x.tolist()
+        values["status"] = self.status.value
+        values["multipliers"] = None
+        if self.multipliers is not None:
+            values["multipliers"] = [part.tolist() for part in self.multipliers]
         for name in ("gap", "tol", "fun"):
             if values[name] is not None and not np.isfinite(values[name]):
                 values[name] = None
         return {"format_version": FORMAT_VERSION, **values}
 
     def _rows(self) -> dict[str, str]:
-        return {
+        """What is shown of a result, by label."""
+        indent = " " * (LABEL_WIDTH + len(": "))
+        rows = {
             "success": str(self.success),
             "status": self.status.name,
-            "x": np.array2string(self.x, precision=8, threshold=12, prefix=" " * 11),
-            **({} if self.fun is None else {"fun": f"{self.fun:.10g}"}),
+            "x": np.array2string(self.x, precision=8, threshold=12, prefix=indent),
+        }
+        if self.fun is not None:
+            rows["fun"] = f"{self.fun:.10g}"
+        return rows | {
             "gap": f"{self.gap:.3g} (tolerance {self.tol:.3g})",
             "evidence": self.evidence,
             "certified": str(self.certified),
@@ -114,7 +123,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:>9}: {text}" for name, text in self._rows().items())
+        return "\n".join(f"{name:>{LABEL_WIDTH}}: {text}" for name, text in self._rows().items())
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'

@@ -1,15 +1,16 @@
-"""The entry point: check the arguments, run a method, check its answer."""
+"""The entry point: check the arguments, run a method, and report on its answer."""
 
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from quasieq_numerics.arguments import as_array, as_floats, as_integer, as_nonnegative
+from quasieq_numerics.arguments import as_integer, as_nonnegative
 from quasieq_numerics.arrays import Array
-from quasieq_numerics.calls import METER, ONE_VARIABLE, Meter, without_numpy_warnings
+from quasieq_numerics.calls import METER, Meter, without_numpy_warnings
 
 from ..problems.equilibria import Problem
 from ..steps import Step
@@ -17,6 +18,7 @@ from .named import as_method
 from .report import report
 from .result import Result
 from .run import Run, Watcher
+from .start import sized_with_start
 from .watchers import ProgressLine, calling
 
 GRACE = 1.0  # seconds past the time limit in which to check the best point
@@ -62,44 +64,56 @@ def solve(
         )
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
-    chosen = as_method(method, step, None if tol is None else as_nonnegative("tol", tol))
+    if tol is not None:
+        tol = as_nonnegative("tol", tol)
+    chosen = as_method(method, step, tol)
     if max_iter is not None:
-        chosen = chosen._replace(max_iter=as_integer("max_iter", max_iter, 0))
-    outer = METER.get() or Meter()  # that of a run whose function has called this one
-    meter = Meter(deadline=min(_deadline(time_limit), outer.deadline))
-    run = Run(*_start(problem, x0), chosen, meter, history)
-    line, result = ProgressLine() if progress else None, None
-    watchers: list[Watcher] = [*filter(None, [line, callback and calling(callback)])]
-    token = METER.set(meter)
+        chosen = chosen._replace(max_iter=as_integer("max_iter", max_iter, least=0))
+    deadline = _deadline(time_limit)
+    problem, x = sized_with_start(problem, x0)
+
+    line = ProgressLine() if progress else None
+    watchers: list[Watcher] = []
+    if line:
+        watchers.append(line)
+    if callback:
+        watchers.append(calling(callback))
+
+    outer = METER.get() or Meter()  # that of another run, if one of its functions called solve
+    meter = Meter(deadline=min(deadline, outer.deadline))
+    run = Run(problem, x, chosen, meter, history)
+    result = None
     try:
-        with without_numpy_warnings():
-            status = run.drive(step, watchers)
-            meter.deadline = min(max(meter.deadline, time.monotonic()) + GRACE, outer.deadline)
-            result = report(run, status)
-    except RuntimeError as error:  # Python's wrapping of a StopIteration inside a generator
+        with _counting(meter, outer), without_numpy_warnings():
+            ending = run.drive(step, watchers)
+            with_grace = max(meter.deadline, time.monotonic()) + GRACE
+            meter.deadline = min(with_grace, outer.deadline)
+            result = report(run, ending)
+    except RuntimeError as error:
+        # Python turns a StopIteration from a user's function into this, inside a generator.
         if isinstance(error.__cause__, StopIteration):
             raise error.__cause__ from None
         raise
     finally:
-        METER.reset(token)
-        outer.calls += meter.calls
         if line:
             line.close(result)
     return result
 
 
-def _start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, Array]:
-    """The problem in as many variables as the start has, and the start within its set."""
-    if x0 is None:
-        problem = problem.in_one_variable()
-        return problem, problem.C.middle()
-    problem = problem.sized(size := as_floats("x0", x0).size)
-    if problem.dim == 1 and size > 1:
-        raise ValueError(f"x0 must have shape (1,), but has {size} entries. {ONE_VARIABLE}")
-    return problem, problem.C.nearest(as_array("x0", x0, (problem.dim,)))
-
-
 def _deadline(time_limit: Any) -> float:
-    if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
+    """The time on the monotonic clock at which the run must end."""
+    infinite = isinstance(time_limit, float) and time_limit == math.inf
+    if time_limit is None or infinite:
         return math.inf
     return time.monotonic() + as_nonnegative("time_limit", time_limit)
+
+
+@contextmanager
+def _counting(meter: Meter, outer: Meter) -> Iterator[None]:
+    """In this block, calls of the user's functions count on ``meter``, and so on ``outer`` too."""
+    token = METER.set(meter)
+    try:
+        yield
+    finally:
+        METER.reset(token)
+        outer.calls += meter.calls

@@ -16,7 +16,7 @@ from .result import Result
 from .run import Run, Watcher
 
 REFRESH = 0.25  # seconds between two lines of progress
-SPARING = 10  # after a dear gap, so many times its cost passes before the next
+GAP_PAUSE = 10  # so many times as long as a gap took passes before the line asks for the next
 
 
 @dataclass
@@ -36,18 +36,18 @@ class Progress:
 def calling(callback: Callable[..., Any]) -> Watcher:
     """Call back in either of the two ways of ``scipy.optimize.minimize``."""
     try:
-        by_name = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        wants_progress = set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # some built-in functions have no signature
-        by_name = False
+        wants_progress = False
 
     def watch(run: Run) -> bool:
-        x, problem = run.x, run.problem
         try:
-            if by_name:
-                gap = partial(problem.gap, x)
-                answer = callback(intermediate_result=Progress(x.copy(), run.nit, run.fun(x), gap))
+            if wants_progress:
+                gap = partial(run.problem.gap, run.x)
+                progress = Progress(run.x.copy(), run.nit, run.objective(run.x), gap)
+                answer = callback(intermediate_result=progress)
             else:
-                answer = callback(x.copy())
+                answer = callback(run.x.copy())
         except StopIteration:
             return True
         return answer is True or answer is np.True_
@@ -62,19 +62,22 @@ class ProgressLine:
     """
 
     def __init__(self) -> None:
-        self._began = self._due = self._gap_due = time.monotonic()
-        self._gap, self._width = "not yet known", 0
+        self._began = time.monotonic()
+        self._line_due = self._began
+        self._gap_due = self._began
+        self._gap = "not yet known"
+        self._width = 0  # of the longest line so far, which the next one must cover
         self._show(0)
 
     def __call__(self, run: Run) -> None:
-        if (now := time.monotonic()) >= self._gap_due:
-            calls = run.meter.calls  # watching changes nothing in the result
-            gap = run.problem.check(run.problem.oracle(run.x), run.x, 0.0).gap
-            self._gap, run.meter.calls = f"{gap:.3g}", calls
-            self._gap_due = now + max(REFRESH, SPARING * (time.monotonic() - now))
-        if now >= self._due:
+        now = time.monotonic()
+        if now >= self._gap_due:
+            self._gap = f"{_uncounted_gap(run):.3g}"
+            took = time.monotonic() - now
+            self._gap_due = now + max(REFRESH, GAP_PAUSE * took)
+        if now >= self._line_due:
             self._show(run.nit)
-            self._due = now + REFRESH
+            self._line_due = now + REFRESH
 
     def close(self, result: Result | None) -> None:
         if result:
@@ -86,3 +89,11 @@ class ProgressLine:
         line = f"step {nit}, {time.monotonic() - self._began:.1f} s, gap {self._gap}"
         self._width = max(self._width, len(line))
         print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
+
+
+def _uncounted_gap(run: Run) -> float:
+    """A quick estimate. It has its own oracle, so that watching changes nothing in the result."""
+    calls = run.meter.calls
+    gap = run.problem.check(run.problem.oracle(run.x), run.x, tol=0.0).gap
+    run.meter.calls = calls
+    return gap

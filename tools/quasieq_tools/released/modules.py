@@ -27,6 +27,10 @@ MOVED = {
     "_matrix_test": "quasieq.checks.matrix",
     "_methods": "quasieq.methods",
     "_problems.base": "quasieq.problems.equilibria",
+    "_problems.base.Minimization": "quasieq.problems.minimization.Minimization",
+    "_problems.base._ValueAndGradient": (
+        "quasieq_numerics.oracle.value_and_gradient.ValueAndGradient"
+    ),
     "_problems.fractional": "quasieq.problems.fractional",
     "_problems.game": "quasieq.problems.games",
     "_problems.variational": "quasieq.problems.variational",
@@ -64,6 +68,12 @@ RENAMED = {
         "inner": "inner_point",
         "simple": "cheap_projection",
         "statement": "given_constraints",
+    },
+    "Problem": {
+        "_given": "_subgradient_formula",
+        "_own": "_own_sets",
+        "_rise": "_dq",
+        "_turn": "_map_jacobian",
     },
 }
 

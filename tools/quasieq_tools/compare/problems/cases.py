@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from quasieq import Minimization, Problem
 from quasieq.instances import Instance
-from quasieq.problems.equilibria import Minimization, Problem
 from quasieq.problems.variational import VariationalInequality
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.sets.box import Box

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from quasieq.problems.equilibria import Minimization
+from quasieq import Minimization
 from quasieq_numerics.arrays import Array
 
 Map = Callable[[Array], Array]

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
+from quasieq import Equilibrium, Minimization
 from quasieq.instances import Instance, seeded_generator
-from quasieq.problems.equilibria import Equilibrium, Minimization
 from quasieq.problems.games import NashGame
 from quasieq_numerics.arrays import EPS, Array
 from quasieq_numerics.sets.box import Box
