@@ -16,6 +16,7 @@ from handouts import WHEEL, for_download
 from lite import PYODIDE
 from pybtex.database import BibliographyData, Entry, Person
 
+from quasieq import __version__
 from quasieq_tools.results import store
 
 FOLDER = BUILD / "downloads"
@@ -89,7 +90,7 @@ def _citations() -> str:
     fields = {
         "title": CONFIG["title"],
         "year": CONFIG["copyright"],
-        "note": f"An independent replication, with the library quasieq {about['version']}",
+        "note": f"An independent replication, with the library quasieq {__version__}",
     }
     if address := CONFIG["html"]["baseurl"]:
         fields["url"] = address

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import build
 import numpy as np
@@ -35,7 +36,8 @@ def test_version_and_help(root, capsys):
         with pytest.raises(SystemExit, match="0"):
             main(words)
         assert expected in capsys.readouterr().out
-    assert f"\nversion: {qe.__version__}\n" in (root / "CITATION.cff").read_text()
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    assert qe.__version__ == project["version"]
 
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):
