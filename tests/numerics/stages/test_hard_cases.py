@@ -96,7 +96,7 @@ def test_a_ratio_whose_columns_have_unlike_units(s):
 
 def test_a_minimum_within_a_rounding_error_of_a_bound():
     result = qe.solve(qe.Minimization(lambda x: (x[0] ** 0.05 - 0.025) ** 2, qe.Box(0, 1)))
-    assert result.fun <= 1e-9
+    assert result.success and result.fun <= 1e-9
 
 
 def test_a_runaway_ends_only_one_attempt():
