@@ -1,4 +1,7 @@
-"""A classic problem as its source states it, with a measure that uses none of our solver."""
+"""A classic problem as its source states it, and the error by which answers to it are judged.
+
+Our solver is among those judged, so the error is computed from the case's own data alone.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,12 +20,17 @@ from quasieq_numerics.sets.polyhedron import Polyhedron
 
 from .minimax import Map, Minimax, largest, slope_of_largest
 
-ROUNDING = 1e-8  # by which a vertex may break a constraint; no problem here has odd units
+# A computed vertex may break a constraint by this much. The tolerance can be absolute, because no
+# problem here has very large or very small data.
+VERTEX_TOLERANCE = 1e-8
 
 
 @dataclass
 class Case:
-    """A variational inequality on ``lower <= x <= upper`` and ``rows @ x <= limits``."""
+    """A variational inequality on ``lower <= x <= upper`` and ``rows @ x <= limits``.
+
+    The data may be given as lists, a bound as one number, and a single row as a vector.
+    """
 
     name: str
     start: Array
@@ -32,12 +40,13 @@ class Case:
     rows: Any = ()
     limits: Any = ()
     solution: Any = None
-    measure = "gap"
+    measure = "gap"  # what a comparison calls the error
 
     def __post_init__(self) -> None:
         self.start = np.asarray(self.start, float)
         n = self.start.size
-        self.lower, self.upper = (np.full(n, side, float) for side in (self.lower, self.upper))
+        self.lower = np.full(n, self.lower, float)
+        self.upper = np.full(n, self.upper, float)
         self.rows = np.asarray(self.rows, float).reshape(-1, n)
         self.limits = np.asarray(self.limits, float)
 
@@ -55,20 +64,37 @@ class Case:
         return Instance(self.problem(), self.start, solution, error=self.gap, measure=self.measure)
 
     def gap(self, x: Array) -> float:
-        """The largest ``F(x) @ (x - y)``. A box may be unbounded, so there moves are cut to 1."""
+        """The largest ``field(x) @ (x - y)`` over the points ``y`` of the set.
+
+        A set with rows must be bounded, so that a vertex attains it. A box may be unbounded, and
+        the gap infinite, so there ``y`` stays within 1 of ``x`` in each coordinate.
+        """
         g = self.field(x)
         if len(self.rows):
             return float(((x - self._vertices) @ g).max())
-        return float(g @ (x - (x - np.sign(g)).clip(self.lower, self.upper)))
+        best_response = (x - np.sign(g)).clip(self.lower, self.upper)
+        return float(g @ (x - best_response))
 
     @cached_property
     def _vertices(self) -> Array:
-        """Of a bounded set with few constraints: the feasible points where n of them meet."""
-        eye = np.eye(n := self.start.size)
-        A, b = np.r_[self.rows, eye, -eye], np.r_[self.limits, self.upper, -self.lower]
-        picks = map(list, combinations(np.flatnonzero(b < np.inf), n))
-        points = [np.linalg.solve(A[i], b[i]) for i in picks if np.linalg.matrix_rank(A[i]) == n]
-        return np.array([v for v in points if (A @ v <= b + ROUNDING).all()])
+        """The feasible points at which ``n`` independent constraints hold as equations.
+
+        Every choice of ``n`` constraints is tried, so this suits only a set with few of them.
+        """
+        n = self.start.size
+        # The whole set, with its bounds, as A @ x <= b.
+        A = np.r_[self.rows, np.eye(n), -np.eye(n)]
+        b = np.r_[self.limits, self.upper, -self.lower]
+        finite = np.flatnonzero(b < np.inf)
+
+        vertices = []
+        for active in map(list, combinations(finite, n)):
+            if np.linalg.matrix_rank(A[active]) < n:
+                continue
+            point = np.linalg.solve(A[active], b[active])
+            if (A @ point <= b + VERTEX_TOLERANCE).all():
+                vertices.append(point)
+        return np.array(vertices)
 
 
 @dataclass(kw_only=True)
@@ -83,7 +109,10 @@ class Minimum(Case):
         return Minimization(self.objective, self.C, self.field)
 
     def gap(self, x: Array) -> float:
-        """The excess, relative to a large least value, of which sources give only some digits."""
+        """The excess over the least value, divided by that value's size if it is over 1.
+
+        Sources print only the leading digits of a least value, so a large one is less exact.
+        """
         return float(self.objective(x) - self.least) / max(1, abs(self.least))
 
 
@@ -99,6 +128,14 @@ class Kinked(Minimum):
 
 
 def minimax(name: str, start: Any, pieces: Map, slopes: Map, least: float, **C: Any) -> Kinked:
-    field, objective = partial(slope_of_largest, pieces, slopes), partial(largest, pieces)
-    known: dict[str, Any] = {"least": least, "pieces": pieces, "slopes": slopes}
-    return Kinked(name, start, field, objective=objective, **known, **C)
+    """Minimise the largest of the ``pieces``. ``C`` holds any bounds and rows, as for a Case."""
+    return Kinked(
+        name,
+        start,
+        field=partial(slope_of_largest, pieces, slopes),
+        objective=partial(largest, pieces),
+        least=least,
+        pieces=pieces,
+        slopes=slopes,
+        **C,
+    )

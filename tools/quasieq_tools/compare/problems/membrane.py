@@ -11,7 +11,11 @@ from quasieq_numerics.arguments import as_integer
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.sets.box import Box
 
-LOAD = 1.0
+LOAD = 1.0  # the downward force on a unit of area
+# The floor is chosen so that the membrane rests on it in some places, and clears it in others.
+FLOOR_DEPTH = 0.03  # of its mean level, below the membrane's edge
+BUMP_HEIGHT = 0.02
+HALF_WAVES = 3  # along each side of the square
 
 
 def obstacle(n: int, index: int = 0, seed: int = 0) -> Instance:
@@ -30,26 +34,34 @@ def obstacle(n: int, index: int = 0, seed: int = 0) -> Instance:
 
 
 class Membrane:
-    """A loaded membrane on the unit square, held at 0 on the edge, above a bumpy floor."""
+    """A loaded membrane on the unit square, held at 0 on the edge, above a bumpy floor.
+
+    The variables are its heights ``u`` at the ``side * side`` inner nodes of a grid. ``K`` is the
+    five-point difference formula for minus the Laplacian, so ``K @ u + LOAD`` is the net downward
+    force. At each node either that force is 0, or it presses the membrane onto the floor.
+    """
 
     def __init__(self, side: int) -> None:
-        h = 1 / (side + 1)
-        line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-        self.K = sparse.csr_array(sparse.kronsum(line, line)) / h**2
-        wave = np.sin(3 * np.pi * h * np.arange(1, side + 1))
-        self.floor = 0.02 * np.outer(wave, wave).ravel() - 0.03
+        spacing = 1 / (side + 1)
+        along_line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+        self.K = sparse.csr_array(sparse.kronsum(along_line, along_line)) / spacing**2
+        wave = np.sin(HALF_WAVES * np.pi * spacing * np.arange(1, side + 1))
+        self.floor = BUMP_HEIGHT * np.outer(wave, wave).ravel() - FLOOR_DEPTH
         self.start = np.zeros(side**2)
 
     def force(self, u: Array) -> Array:
         return self.K @ u + LOAD
 
     def stiffness(self, u: Array) -> sparse.csr_array:
+        """The Jacobian of the force, which is the same at every ``u``."""
         return self.K
 
     def residual(self, u: Array) -> float:
         """Zero exactly if at each node the clearance or the force is 0, and neither is negative."""
-        return float(np.abs(np.minimum(u - self.floor, self.force(u))).max())
+        clearance = u - self.floor
+        return float(np.abs(np.minimum(clearance, self.force(u))).max())
 
     def instance(self) -> Instance:
-        problem = VariationalInequality(self.force, Box(self.floor, np.inf), self.stiffness)
+        above_floor = Box(self.floor, np.inf)
+        problem = VariationalInequality(self.force, above_floor, jacobian=self.stiffness)
         return Instance(problem, self.start, error=self.residual, measure="residual")

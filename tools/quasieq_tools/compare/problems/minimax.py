@@ -14,8 +14,11 @@ class Minimax(Minimization):
     """Minimise the largest of ``pieces(x)``, whose gradients are the rows of ``slopes(x)``."""
 
     def __init__(self, pieces: Map, slopes: Map, C: Any) -> None:
-        super().__init__(partial(largest, pieces), C, partial(slope_of_largest, pieces, slopes))
-        self.pieces, self.slopes = pieces, slopes
+        objective = partial(largest, pieces)
+        subgradient = partial(slope_of_largest, pieces, slopes)
+        super().__init__(objective, C, subgradient)
+        self.pieces = pieces
+        self.slopes = slopes
 
 
 def largest(pieces: Map, x: Array) -> float:
@@ -23,4 +26,5 @@ def largest(pieces: Map, x: Array) -> float:
 
 
 def slope_of_largest(pieces: Map, slopes: Map, x: Array) -> Array:
+    """The gradient of a largest piece, which serves as a subgradient of the maximum."""
     return slopes(x)[pieces(x).argmax()]
