@@ -17,12 +17,16 @@ Matrix = Any  # a two-dimensional Array, or a scipy.sparse.csr_array
 Window = tuple[Array, Array]  # the lower and upper corners of a box
 T = TypeVar("T")
 
-SCIPY = np.lib.NumpyVersion(scipy.__version__)  # the browser's is older than the lock's
+# The installed version. The browser has an older one than the lock file names.
+SCIPY = np.lib.NumpyVersion(scipy.__version__)
 EPS = float(np.finfo(float).eps)
-# What rounding leaves of a quantity that should be 0, beside its terms: a few thousand rounding
-# units, as after solving a linear system of modest condition.
+# What rounding leaves of a quantity that should be 0, relative to its terms: a few thousand
+# rounding units, as after solving a linear system of modest condition.
 ROUNDING = 1e-12
 DENSE_LIMIT = 3000  # the most variables for which we build an n by n matrix (72 MB) unasked
+# A sum of squares between these has not overflowed, and has lost no digit to underflow.
+LEAST_SAFE_SQUARE = 1e-280
+GREATEST_SAFE_SQUARE = 1e280
 
 
 def cache_latest(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]:
@@ -34,9 +38,12 @@ def cache_latest(method: Callable[[Any, Array], T]) -> Callable[[Any, Array], T]
 
     @wraps(method)
     def remembering(self: Any, x: Array) -> T:
-        if (kept := self.__dict__.get(key)) is None or kept[0] is not x:
-            kept = self.__dict__[key] = x, method(self, x)
-        return kept[1]
+        # The array and its value. Going through __dict__ works for a frozen dataclass too.
+        latest = self.__dict__.get(key)
+        if latest is None or latest[0] is not x:
+            latest = (x, method(self, x))
+            self.__dict__[key] = latest
+        return latest[1]
 
     return remembering
 
@@ -51,8 +58,11 @@ def nonzeros(M: Matrix) -> tuple[Indices, Indices, Array]:
     if isinstance(M, np.ndarray):
         row, column = M.nonzero()
         return row, column, M[row, column]
-    M = M if M.format == "csr" else M.tocsr()
-    return np.repeat(np.arange(M.shape[0]), np.diff(M.indptr)), M.indices, M.data
+    if M.format != "csr":
+        M = M.tocsr()
+    entries_in_row = np.diff(M.indptr)
+    row = np.repeat(np.arange(M.shape[0]), entries_in_row)
+    return row, M.indices, M.data
 
 
 def stacked(blocks: list[Matrix]) -> Matrix:
@@ -66,22 +76,28 @@ def scaled(M: Matrix, rows: Array, columns: Array) -> Matrix:
     """``diag(rows) @ M @ diag(columns)``."""
     if isinstance(M, np.ndarray):
         return rows[:, None] * M * columns
-    data = M.data * np.repeat(rows, np.diff(M.indptr)) * columns[M.indices]
+    entries_in_row = np.diff(M.indptr)
+    data = M.data * np.repeat(rows, entries_in_row) * columns[M.indices]
     return sparse.csr_array((data, M.indices, M.indptr), shape=M.shape)
 
 
 def row_norms(M: Matrix, columns: Array) -> Array:
     """The length of each row of ``M @ diag(columns)``, with 1 for a row of zeros."""
-    top = columns.max()  # taken out, so that the squares do not overflow
-    lengths = top * np.sqrt((M * M) @ (columns / top) ** 2)
+    largest = columns.max()  # taken out, so that the squares do not overflow
+    lengths = largest * np.sqrt((M * M) @ (columns / largest) ** 2)
     return np.where(lengths > 0, lengths, 1.0)
 
 
 def finite_limits(low: Array, high: Array) -> tuple[Indices, Array, Array]:
-    """The finite limits of unequal pairs, as ``sign * (value[index] - limit) >= 0``."""
+    """Write ``low <= value <= high`` as inequalities ``sign * (value[index] - limit) >= 0``.
+
+    Returns ``index``, ``sign`` and ``limit``, with the lower limits first. Infinite limits are left
+    out, and so are equal pairs, which are equations.
+    """
     limits = np.array([low, high])
     side, index = np.nonzero(np.isfinite(limits) & (low < high))
-    return index, np.where(side, -1.0, 1.0), limits[side, index]
+    sign = np.where(side, -1.0, 1.0)  # side 0 is low, and side 1 is high
+    return index, sign, limits[side, index]
 
 
 def clip(x: Array, lower: Array, upper: Array) -> Array:
@@ -103,10 +119,13 @@ def max_abs(values: ArrayLike) -> float:
 def norm(v: Array) -> float:
     """The Euclidean norm, safe from overflow and underflow."""
     square = float(np.vdot(v, v))
-    if 1e-280 < square < 1e280:
+    if LEAST_SAFE_SQUARE < square < GREATEST_SAFE_SQUARE:
         return math.sqrt(square)
-    top = float(np.abs(v).max(initial=0.0))
-    return top * math.sqrt(np.vdot(v / top, v / top)) if 0 < top < math.inf else top
+    largest = float(np.abs(v).max(initial=0.0))
+    if 0 < largest < math.inf:
+        shrunk = v / largest
+        return largest * math.sqrt(np.vdot(shrunk, shrunk))
+    return largest  # 0, infinity or NaN
 
 
 def normalised(v: Array) -> Array | None:
@@ -124,5 +143,5 @@ def last(items: Iterable[T]) -> T:
 def fixed_random_points(rows: int, dim: int) -> Array:
     """Points of the unit cube that are in no special position, and the same in every run."""
     points = np.random.default_rng(0).random((rows, dim))
-    points.flags.writeable = False
+    points.flags.writeable = False  # the cache hands the same array to every caller
     return points
