@@ -1,100 +1,60 @@
-"""Cutting planes through analytic centres, at n**2 operations a cut.
+"""The analytic-centre cutting-plane method.
 
-A solution lies behind every subgradient. So keep a polytope around it, cut that through its centre,
-and find the new centre. Only the direction of a subgradient counts, never its length. A centre
-that breaks a constraint is cut off by that constraint, so nothing is projected.
+A solution y lies behind every subgradient g at a point x: g @ (y - x) <= 0. So keep a polytope
+around the solutions, cut it through its centre x, and find the new centre. Only the direction of a
+subgradient counts, never its length, so kinks do no harm. A centre that breaks a constraint is cut
+off by that constraint, so nothing is projected.
+
+The polytope has its own axes, which shrink with it. A cut is given by its slopes along those axes,
+g @ axes. Finite differences can estimate these directly, with steps that suit the polytope's shape.
 """
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from ..arrays import EPS, ROUNDING, Array, fixed_random_points, in_box, norm, normalised
 from ..scale import Scale
 from .constraints import Constraints, Cut
+from .polytope import Polytope
 
 # From a centre and the polytope's axes to the slope along each axis; None if nothing more is known.
 Slopes = Callable[[Array, Array], Array | None]
 
-CUTS = 150, 300  # the most, for each variable and in all: about five for each variable gain a digit
-KEPT = 4, 20  # so many of the nearest cuts are kept; the others hardly move the centre
-CENTRING_STEPS, CENTRED = 5, 0.1  # the most after a cut, and the squared Newton decrement to reach
-NARROW, DIGITS = 1e-5, 50  # differences span this share of an axis, or so many times their noise
-BOXES = 8  # the last is so wide that a centre at its wall has run away
-WIDER = 100  # a box grows so when the centre is this many times nearer to its wall than at first
+# The most cuts in one box: so many for each variable, and so many more. It takes about five for
+# each variable to gain a digit.
+CUTS_PER_VARIABLE = 150
+EXTRA_CUTS = 300
+
+# The set may be unbounded, so the search is confined to a box, which grows when it has to.
+FIRST_REACH = 4  # from the start to a wall of the first box, in typical sizes of the start
+GROWTH = 100.0  # from one box to the next
+MAX_BOXES = 8  # the last is so wide that a centre at its wall has run away
+NEAR_WALL = 100  # a centre has met a wall when it is this many times nearer to it than the start
+
+# The first polytope is a cube around the box, whose half-side is this share of the box's side.
+# It is more than a half, so that the cube still holds the box when it is put off centre.
+CUBE_HALF_SIDE = 0.6
+# Kinks often pass through the middle of a box, and a difference across one would give a false cut.
+# So the first centre is moved in no special direction, by up to half of each axis over this number.
+OFF_CENTRE = 100
+
+# A finite difference spans this share of an axis, so that few straddle a kink.
+NARROW = 1e-5
+# A difference is trusted if it is this many times its noise, and is widened until it is.
+DIGITS = 50
+# The widest share of an axis over which a constraint's difference is worth taking again.
+MAX_SPAN = 0.01
 
 
-class Polytope:
-    """The points ``origin + axes @ u`` with ``rows @ u <= limits``; at first, the cube of the axes.
+class _Ending(Enum):
+    """Why the search in one box ended."""
 
-    The centre makes the product of the slacks largest. Newton's method follows it with an inverse
-    Hessian that each cut updates by rank one. Now and then new axes make the polytope round again,
-    so that it loses no digits however thin it gets.
-    """
-
-    def __init__(self, centre: Array, axes: Array) -> None:
-        self.origin, self.axes, n = centre, axes, axes.shape[1]
-        self.kept, self.between = KEPT[0] * n + KEPT[1], 8 + n // 4
-        self._make_round(np.vstack([np.eye(n), -np.eye(n)]))
-
-    @property
-    def centre(self) -> Array:
-        return self.origin + self.axes @ self.u
-
-    def _make_round(self, rows: Array) -> None:
-        """Start afresh from rows whose slacks are all 1, and leave room for the cuts to come."""
-        root, failed = lapack.dpotrf(rows.T @ rows)
-        if failed or not np.isfinite(root).all():
-            raise np.linalg.LinAlgError
-        shrink, n = lapack.dtrtri(root)[0], len(root)
-        self.axes, self.count = self.axes @ shrink, len(rows)
-        self.rows = np.vstack([rows @ shrink, np.empty((self.between, n))])
-        self.slacks, self.u, self.inverse = np.ones(len(self.rows)), np.zeros(n), np.eye(n).T
-
-    def cut(self, normal: Array, spare: float) -> None:
-        """Keep the side behind the centre, and ``spare`` radii before it."""
-        pushed = self.inverse @ normal
-        length = float(normal @ pushed) ** 0.5
-        retreat = self._move(way := pushed / -length, 0.8)  # in radii
-        self.rows[self.count], self.slacks[self.count] = normal / length, retreat + spare
-        blas.dger(-1 / (1 + (retreat + spare) ** 2), way, way, a=self.inverse, overwrite_a=True)
-        self.count += 1
-        centred = self._recentre()
-        if centred and self.count < len(self.rows):
-            return
-        for _ in range(CUTS[1]):
-            rows = self.rows[: self.count] / self.slacks[: self.count, None]
-            if centred and len(rows) > self.kept:  # only here does a row's length show its nearness
-                nearness = np.einsum("ij,ij->i", rows @ self.inverse, rows)
-                rows = rows[np.argsort(nearness)[-self.kept :]]
-            self.origin = self.centre
-            self._make_round(rows)
-            if self._recentre():
-                return
-            centred = False
-
-    def _recentre(self) -> bool:
-        """Step towards the centre. False means that the inverse Hessian is out of date."""
-        rows, slacks = self.rows[: self.count], self.slacks[: self.count]
-        for _ in range(CENTRING_STEPS):
-            gradient = np.reciprocal(slacks) @ rows
-            way = self.inverse @ -gradient
-            if (decrement := -float(gradient @ way)) < CENTRED:
-                return True
-            self._move(way, decrement, newton=True)
-        return False
-
-    def _move(self, way: Array, t: float, newton: bool = False) -> float:
-        """Go ``t`` along a way, but use up no more than half of any slack."""
-        slacks = self.slacks[: self.count]
-        used = self.rows[: self.count] @ way / slacks
-        t = t / float(used @ used) if newton else t
-        t = min(t, 0.5 / max(used.max(), EPS))
-        self.u += t * way
-        slacks *= 1 - t * used
-        return t
+    CLOSED_IN = auto()  # the polytope is as small as rounding, or no further cut is known
+    AT_A_WALL = auto()  # the solutions may lie outside the box
+    GAVE_UP = auto()  # the cuts ran out, or rounding ruined the polytope
 
 
 def centres(
@@ -102,67 +62,129 @@ def centres(
 ) -> Generator[Array, None, bool]:
     """Yield the centres that meet the limits, and return whether the polytope closed in.
 
-    The search starts in a box around ``x``, and starts again in a wider one if it meets a wall.
+    The search starts in a box around ``x``. If it meets a wall, it starts again from there in a
+    wider one. Inexact slopes might cut off a solution, so their cuts can be moved outward, by
+    ``spare`` times the polytope's radius.
     """
-    for half in np.outer(float(WIDER) ** np.arange(BOXES), 4 * scale.typical(x)):
-        lower, upper = np.maximum(limits.lower, x - half), np.minimum(limits.upper, x + half)
-        box, start = replace(limits, lower=lower, upper=upper), x
-        if not (polytope := _around(box, x)):
-            return True
-        for k in range(CUTS[0] * len(polytope.u) + CUTS[1]):
-            x, axes = polytope.centre, polytope.axes
-            if broken := box.cut(x):
-                normal = _sharpened(broken, x, axes, scale.eps, box)
-            else:
-                normal = slopes(x, axes)
-                yield x
-            if k % polytope.between == 0:
-                thin = np.maximum(scale.eps * abs(x), ROUNDING * scale.fine.lengths(x).clip(max=1))
-                normal = None if (abs(axes).max(axis=1) < thin).all() else normal
-                if in_box(x, lower, upper) and (half - abs(x - start) < half / WIDER).any():
-                    break
-            if normal is None or (normal := normalised(normal)) is None:
-                return True
-            try:
-                polytope.cut(normal, 0.0 if broken else spare)
-            except np.linalg.LinAlgError:
-                return False
-        else:
-            break
+    reaches = np.outer(GROWTH ** np.arange(MAX_BOXES), FIRST_REACH * scale.typical(x))
+    for reach in reaches:
+        ending, x = yield from _search_box(slopes, limits, x, reach, scale, spare)
+        if ending is not _Ending.AT_A_WALL:
+            return ending is _Ending.CLOSED_IN
     return False
 
 
-def _around(box: Constraints, x: Array) -> Polytope | None:
-    """A polytope that holds the box, within the equations. None if they leave only ``x``."""
-    axes = box.free_moves(np.where(box.lower < box.upper, box.upper - box.lower, 1.0))
-    if not (n := axes.shape[1]):
+def _search_box(
+    slopes: Slopes, limits: Constraints, start: Array, reach: Array, scale: Scale, spare: float
+) -> Generator[Array, None, tuple[_Ending, Array]]:
+    """Yield the feasible centres within ``reach`` of ``start``. Return why and where that ended."""
+    lower = np.maximum(limits.lower, start - reach)
+    upper = np.minimum(limits.upper, start + reach)
+    box = replace(limits, lower=lower, upper=upper)
+    polytope = _first_polytope(box, start)
+    if polytope is None:
+        return _Ending.CLOSED_IN, start
+
+    for k in range(CUTS_PER_VARIABLE * polytope.dim + EXTRA_CUTS):
+        x = polytope.centre
+        axes = polytope.axes
+        broken = box.cut(x)
+        if broken:
+            normal = _constraint_slopes(broken, x, axes, scale.eps, box)
+        else:
+            normal = slopes(x, axes)
+            yield x
+
+        # The axes seldom change, so these tests are not worth their cost at every cut.
+        if k % polytope.cuts_per_renewal == 0:
+            is_a_point = _is_a_point(x, axes, scale)
+            if in_box(x, lower, upper) and _at_a_wall(x, start, reach):
+                return _Ending.AT_A_WALL, x
+            if is_a_point:
+                return _Ending.CLOSED_IN, x
+
+        if normal is not None:
+            normal = normalised(normal)
+        if normal is None:
+            return _Ending.CLOSED_IN, x
+        try:
+            polytope.cut(normal, spare=0.0 if broken else spare)
+        except np.linalg.LinAlgError:
+            break
+    return _Ending.GAVE_UP, x
+
+
+def _first_polytope(box: Constraints, x: Array) -> Polytope | None:
+    """A cube that holds the box, within the equations, which ``x`` meets.
+
+    None means that the equations and the fixed variables leave only ``x``.
+    """
+    sides = np.where(box.lower < box.upper, box.upper - box.lower, 1.0)
+    axes = box.free_moves(sides)
+    n = axes.shape[1]
+    if n == 0:
         return None
-    if (box.low == box.high).any():
-        axes *= len(x) ** 0.5  # the cube of these axes must hold the box, however it is turned
+
+    has_equations = (box.low == box.high).any()
+    if has_equations:
+        # The middle of the box may break them, and the axes are turned against its sides. So the
+        # cube is centred at x, and reaches as far as the box's diagonal.
+        middle = x
+        axes *= len(x) ** 0.5
     else:
-        x, axes = (box.lower + box.upper) / 2, 0.6 * axes
-    # Kinks often pass through the middle, and a difference across one would give a false cut.
-    return Polytope(x + axes @ (fixed_random_points(1, n)[0] - 0.5) / WIDER, axes)
+        middle = (box.lower + box.upper) / 2
+        axes = CUBE_HALF_SIDE * axes
+    offset = axes @ (fixed_random_points(1, n)[0] - 0.5) / OFF_CENTRE
+    return Polytope(middle + offset, axes)
 
 
-def _sharpened(cut: Cut, x: Array, axes: Array, eps: float, box: Constraints) -> Array | None:
-    """A cut's slopes. Differences are taken again along the axes: there few straddle a kink."""
-    normal = by_formula(lambda x: cut.normal)(x, axes)
-    if normal is None or not cut.row:
-        return normal
-    span = max(NARROW, DIGITS * eps * norm(cut.normal * x) / norm(normal))
+def _is_a_point(x: Array, axes: Array, scale: Scale) -> bool:
+    """Whether the polytope at ``x`` is thinner than rounding in every coordinate."""
+    lengths = scale.fine.lengths(x).clip(max=1)
+    rounding = np.maximum(scale.eps * abs(x), ROUNDING * lengths)
+    return bool((abs(axes).max(axis=1) < rounding).all())
+
+
+def _at_a_wall(x: Array, start: Array, reach: Array) -> bool:
+    to_the_wall = reach - abs(x - start)
+    return bool((to_the_wall < reach / NEAR_WALL).any())
+
+
+def _constraint_slopes(
+    broken: Cut, x: Array, axes: Array, eps: float, box: Constraints
+) -> Array | None:
+    """The slopes along the axes of a constraint that ``x`` breaks.
+
+    A normal that came from differences along the coordinates is false if they straddled a kink,
+    as they will when the centres close in on one. The polytope's axes are short across a kink, so
+    few differences along them straddle it. These are taken instead, wherever they can be.
+    """
+    slopes = _slopes_along(axes, broken.normal, x, EPS)
+    if slopes is None or broken.row is None:
+        return slopes
+
+    # The row's noise is about eps * |normal * x|, and it rises by span * |slopes|.
+    span = max(NARROW, DIGITS * eps * norm(broken.normal * x) / norm(slopes))
     ends = x + span * axes.T
-    if span > 1 / WIDER or (ends < box.lower).any() or (ends > box.upper).any():
-        return normal
-    rises = np.array([cut.row(y) for y in ends]) - cut.row(x)
-    return rises if np.isfinite(rises).all() else normal
+    if span > MAX_SPAN:
+        return slopes
+    if (ends < box.lower).any() or (ends > box.upper).any():
+        return slopes  # the row may not be defined there
+    rises = np.array([broken.row(y) for y in ends]) - broken.row(x)
+    return rises if np.isfinite(rises).all() else slopes
 
 
 def by_formula(subgradient: Callable[[Array], Array], eps: float = EPS) -> Slopes:
     """The slopes of a known subgradient, until the polytope is as thin as rounding across it."""
 
     def slopes(x: Array, axes: Array) -> Array | None:
-        along = (g := subgradient(x)) @ axes
-        return along if norm(along) > eps * float(abs(g) @ abs(x)) / 4 else None
+        return _slopes_along(axes, subgradient(x), x, eps)
 
     return slopes
+
+
+def _slopes_along(axes: Array, g: Array, x: Array, eps: float) -> Array | None:
+    """``g @ axes``, or None if ``g @ x`` changes less across the polytope than by rounding x."""
+    slopes = g @ axes
+    rounding = eps * float(abs(g) @ abs(x)) / 4  # the 4 is empirical
+    return slopes if norm(slopes) > rounding else None
