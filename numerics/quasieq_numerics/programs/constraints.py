@@ -1,4 +1,9 @@
-"""A set written as constraints: bounds on ``x``, and bounds on rows that are linear or curved."""
+"""A set written as constraints: bounds on ``x``, and limits on rows that are linear or curved.
+
+A *row* is one function of ``x`` with its two limits, ``low <= row(x) <= high``. Either limit may be
+infinite, and equal limits make an equation. A *curve* is a block of rows that one function gives.
+``lower`` and ``upper`` always bound ``x`` itself, and ``low`` and ``high`` limit rows.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,8 +28,12 @@ from ..arrays import (
     stacked,
 )
 
-# A term that should be 0 keeps this fraction of the point's largest entry, in the columns' units.
+# An entry that should be 0 still carries rounding from the other entries of its point. So it counts
+# as this share of the largest of them, each in its variable's unit.
 RESIDUE = 1e-2
+# In a box far from the origin, every point has a large offset, which says nothing about the size of
+# the set. Only this share of it counts, which is enough to cover its own rounding.
+OFFSET_SHARE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,8 @@ class Curve:
 
 
 class _Substituted(NamedTuple):
+    """The chain rule for ``Curve.through``. Unlike closures, these methods can be pickled."""
+
     rows: Curve
     M: Matrix
     shift: Array
@@ -66,23 +77,30 @@ class _Substituted(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """A broken inequality: its outward normal, and by how much it is broken."""
+    """An inequality that a point breaks: its outward normal there, and by how much it is broken."""
 
     normal: Array
     excess: float
     row: Callable[[Array], float] | None = None
-    """Its function, if the normal is only a difference."""
+    """The function whose gradient is the normal, if that may have come from finite differences."""
 
 
 def linear_rows(A: Matrix, low: Array, high: Array, sign: float = 1.0) -> Curve:
     """The rows ``low <= A @ x <= high`` as a curve."""
-    flat = sparse.csr_array((A.shape[1],) * 2)
+    n = A.shape[1]
     return Curve(
-        "a linear row", A.dot, partial(_always, A), partial(_always, flat), low, high, sign
+        name="a linear row",
+        value=A.dot,
+        jacobian=partial(_always, A),
+        hessian=partial(_always, sparse.csr_array((n, n))),
+        low=low,
+        high=high,
+        sign=sign,
     )
 
 
 def _always(M: Matrix, *arguments: Array) -> Matrix:
+    """A constant function. Unlike a lambda, it can be pickled."""
     return M
 
 
@@ -138,48 +156,93 @@ class Constraints:
         excess = np.maximum(low - values, values - high)
         if (excess <= 0).all():
             return True
-        shift = clip(np.zeros(len(x)), self.lower, self.upper)  # which adds only its own rounding
-        residue = RESIDUE * np.abs((x - shift) / self.units).max() * self.units
-        terms = [self._magnitudes @ (abs(x - shift) + residue + RESIDUE * abs(shift))]
-        terms += [abs(curve.jacobian(x)) @ abs(x) for curve in self.curves]
-        return bool(((excess <= ROUNDING * np.concatenate(terms)) & (excess < np.inf)).all())
+        tolerance = ROUNDING * self._term_sizes(x)
+        # An infinite excess never passes, not even beside infinite terms.
+        return bool(((excess <= tolerance) & (excess < np.inf)).all())
+
+    def _term_sizes(self, x: Array) -> Array:
+        """The size of the terms that add up to each row, to which its rounding is proportional.
+
+        That is ``abs(gradient) @ abs(x)``. For a linear row, ``abs(x)`` is corrected for entries
+        near 0 and for a box far from the origin: see ``RESIDUE`` and ``OFFSET_SHARE``.
+        """
+        offset = clip(np.zeros(len(x)), self.lower, self.upper)
+        from_offset = abs(x - offset)
+        residue = RESIDUE * (from_offset / self.units).max() * self.units
+        linear = self._magnitudes @ (from_offset + residue + OFFSET_SHARE * abs(offset))
+        curved = [abs(curve.jacobian(x)) @ abs(x) for curve in self.curves]
+        return np.concatenate([linear, *curved])
 
     def around(self, x: Array, w: Array) -> "Constraints":
         """The bounds and linear rows on the move ``u`` in ``x + w * u``, with rows of length 1."""
-        lengths, moved = row_norms(self.A, w), self.A @ x
-        low, high = (self.low - moved) / lengths, (self.high - moved) / lengths
-        box = (self.lower - x) / w, (self.upper - x) / w
-        return Constraints(*box, scaled(self.A, 1 / lengths, w), low, high, np.ones(len(x)))
+        lengths = row_norms(self.A, w)
+        values = self.A @ x
+        return Constraints(
+            lower=(self.lower - x) / w,
+            upper=(self.upper - x) / w,
+            A=scaled(self.A, 1 / lengths, w),
+            low=(self.low - values) / lengths,
+            high=(self.high - values) / lengths,
+            units=np.ones(len(x)),
+        )
 
     def cut(self, z: Array) -> Cut | None:
-        """The inequality that ``z`` breaks most, if there is one. The bounds come first."""
+        """The inequality that ``z`` breaks most, by distance in the variables' units, or None.
+
+        The bounds come first, because a curve may not be defined outside them. Equations are
+        never chosen.
+        """
         excess = np.maximum(self.lower - z, z - self.upper)
-        if excess[i := (excess / self.units).argmax()] > 0:
-            return Cut(np.sign(z[i] - self.lower[i]) * (np.arange(len(z)) == i), excess[i])
-        (low, high), values = self.limits, self.values(z)
-        if not ((excess := (low < high) * np.fmax(low - values, values - high)) > 0).any():
+        i = (excess / self.units).argmax()
+        if excess[i] > 0:
+            axis = np.zeros(len(z))
+            axis[i] = 1.0
+            return Cut(normal=np.sign(z[i] - self.lower[i]) * axis, excess=excess[i])
+        return self._cut_by_row(z)
+
+    def _cut_by_row(self, z: Array) -> Cut | None:
+        low, high = self.limits
+        values = self.values(z)
+        # An infinite value less an infinite limit is NaN, which fmax passes over.
+        excess = np.where(low < high, np.fmax(low - values, values - high), 0.0)
+        if not (excess > 0).any():
             return None
-        i = np.nanargmax(excess / row_norms(normals := self.jacobian(z), self.units))
-        sign = np.sign(values[i] - low[i])
-        differenced = i >= len(self.low) and any(curve.differenced for curve in self.curves)
-        row = (lambda y: sign * self.values(y)[i]) if differenced else None
-        return Cut(sign * dense(normals[[i]])[0], excess[i], row)
+
+        gradients = self.jacobian(z)
+        distances = excess / row_norms(gradients, self.units)
+        i = np.nanargmax(distances)
+        outward = np.sign(values[i] - low[i])  # 1 above the upper limit, -1 below the lower
+        normal = outward * dense(gradients[[i]])[0]
+
+        is_curved = i >= len(self.low)
+        if is_curved and any(curve.differenced for curve in self.curves):
+            return Cut(normal, excess[i], row=lambda y: outward * self.values(y)[i])
+        return Cut(normal, excess[i])
 
     def free_moves(self, lengths: Array) -> Array:
-        """A basis, orthonormal in ``lengths``, for the moves that keep the equations."""
-        free, basis = self.lower < self.upper, np.diag(lengths)
+        """Columns that span the moves which keep the linear equations and the fixed variables.
+
+        They are orthonormal when each coordinate is measured in its entry of ``lengths``.
+        """
+        free = self.lower < self.upper
+        axes = np.diag(lengths)[:, free]
         equations = self.A[np.flatnonzero(self.low == self.high)]
-        if not (equations.shape[0] and free.any()):
-            return basis[:, free]
-        rows = dense(scaled(equations, 1 / row_norms(equations, lengths), lengths))
-        return basis[:, free] @ null_space(rows[:, free])
+        if equations.shape[0] == 0 or not free.any():
+            return axes
+        unit_rows = dense(scaled(equations, 1 / row_norms(equations, lengths), lengths))
+        return axes @ null_space(unit_rows[:, free])
 
     def faces(self, x: Array) -> tuple[Array, Array]:
-        """Half-spaces ``normals @ (y - x) <= slacks`` that contain the set: one for each limit."""
-        rows = np.vstack([np.eye(len(x)), dense(self.jacobian(x))])
+        """Half-spaces ``normals @ (y - x) <= slacks`` that contain the set: one for each limit.
+
+        A curved row gives its linearisation at ``x``, which holds on the set by convexity.
+        """
+        gradients = np.vstack([np.eye(len(x)), dense(self.jacobian(x))])
         values = np.concatenate([x, self.values(x)])
         low, high = self.limits
+        # The upper limits come first. A lower limit is an upper limit on the negated row.
+        normals = np.vstack([gradients, -gradients])
         slacks = np.concatenate([self.upper, high, -self.lower, -low])
         slacks -= np.concatenate([values, -values])
         finite = np.isfinite(slacks)
-        return np.vstack([rows, -rows])[finite], slacks[finite]
+        return normals[finite], slacks[finite]

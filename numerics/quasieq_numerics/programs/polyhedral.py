@@ -1,13 +1,14 @@
-"""The two programs on a polyhedron: the shortest move into it, and the lowest point of it.
+"""The two programs on a polyhedron: projecting the origin onto it, and linear minimisation.
 
 Both take ``lower <= u <= upper`` and ``low <= A @ u <= high``, with rows of length 1.
+``Constraints.around`` brings a polyhedron into that form, for a move ``u`` from a given point.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
-from ..arrays import Array, dense, finite_limits, last, scaled
+from ..arrays import Array, Matrix, dense, finite_limits, last, scaled
 from .constraints import Constraints
 from .interior import interior_point
 
@@ -17,54 +18,99 @@ except ImportError:  # it has no build for the browser
     daqp = None
 
 DAQP_LIMIT = 400  # variables; DAQP is dense, and beyond this a sparse factorisation is cheaper
-DAQP_TOLERANCES = (1e-15, 1e-13, 1e-11)  # redundant rows need room for their rounding
-OUT_OF_REACH = 1e15  # a limit this many times the size of the problem is none
-HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-GAINS = (1e3, 1.0, 1e-2)  # the larger the costs, the finer HiGHS tells them apart, until it fails
-SOLVED, INFEASIBLE, UNBOUNDED = 0, 2, 3  # linprog's statuses
+DAQP_TOLERANCES = (1e-15, 1e-13, 1e-11)  # tried in turn, since redundant rows need room to round
+DAQP_INFINITY = 1e30
+
+HIGHS_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# The sizes to which the costs are scaled, in turn. Those tolerances are absolute, so the larger the
+# costs are, the more finely HiGHS tells them apart. But it is also more likely to fail.
+COST_SIZES = (1e3, 1.0, 1e-2)
+# The statuses of linprog.
+SOLVED = 0
+INFEASIBLE = 2
+UNBOUNDED = 3
+
+OUT_OF_REACH = 1e15  # a limit this many times the size of the problem counts as infinite
 
 
 def shortest(P: Constraints, size: float, active_set: bool = True) -> Array:
-    """The shortest ``u``, for data that were rounded at ``size``.
+    """The shortest ``u`` in ``P``, whose limits were computed from numbers of about this ``size``.
 
-    DAQP's active-set method is quick and exact. Where it is absent, too dear or fails, as it does
-    by cycling on some sound polyhedra, the interior-point method takes over.
+    DAQP's active-set method is quick and exact. The interior-point method takes over if DAQP is
+    absent, not wanted or too dear, or if it fails, as it does by cycling on some sound polyhedra.
     """
-    low, high = np.concatenate([P.lower, P.low]), np.concatenate([P.upper, P.high])
-    n, violation = len(P.lower), max(low.max(), -high.min())
+    n = len(P.lower)
+    low = np.concatenate([P.lower, P.low])
+    high = np.concatenate([P.upper, P.high])
+    violation = max(low.max(), -high.min())  # at u = 0
     if violation <= 0:
         return np.zeros(n)
-    scale = max(size, violation)
-    low, high = _within_reach(low / scale), _within_reach(high / scale)
-    if daqp and active_set and n <= DAQP_LIMIT:
-        limits = np.clip([high, low], -1e30, 1e30)  # DAQP's infinity
-        for tol in DAQP_TOLERANCES:
-            u, _, flag, _ = daqp.solve(np.eye(n), np.zeros(n), dense(P.A), *limits, primal_tol=tol)
-            if flag > 0:
-                return scale * np.asarray(u)
-    P = Constraints(low[:n], high[:n], P.A, low[n:], high[n:], np.ones(n))
+
+    # In this unit the limits are rounded at about EPS, which is what DAQP's tolerances assume.
+    unit = max(size, violation)
+    low = _within_reach(low / unit)
+    high = _within_reach(high / unit)
+
+    daqp_suits = daqp is not None and n <= DAQP_LIMIT
+    if active_set and daqp_suits:
+        u = _shortest_by_daqp(P.A, low, high)
+        if u is not None:
+            return unit * u
+    return unit * _shortest_by_interior_point(P.A, low, high)
+
+
+def _shortest_by_daqp(A: Matrix, low: Array, high: Array) -> Array | None:
+    """Minimise u @ u / 2, or return None. The limits are those of ``u``, then of ``A @ u``."""
+    n = A.shape[1]
+    high, low = np.clip([high, low], -DAQP_INFINITY, DAQP_INFINITY)
+    for tol in DAQP_TOLERANCES:
+        u, _, exit_flag, _ = daqp.solve(np.eye(n), np.zeros(n), dense(A), high, low, primal_tol=tol)
+        if exit_flag > 0:
+            return np.asarray(u)
+    return None
+
+
+def _shortest_by_interior_point(A: Matrix, low: Array, high: Array) -> Array:
+    """The same program, as the variational inequality of the gradient of u @ u / 2."""
+    n = A.shape[1]
+    P = Constraints(
+        lower=low[:n], upper=high[:n], A=A, low=low[n:], high=high[n:], units=np.ones(n)
+    )
     identity = sparse.eye_array(n, format="csr")
-    u, _ = last(interior_point(lambda u: u, lambda u: identity, P, np.zeros(n), P.units))
-    return scale * u
+    iterates = interior_point(
+        G=lambda u: u, jacobian=lambda u: identity, constraints=P, x=np.zeros(n), lengths=P.units
+    )
+    u, _ = last(iterates)
+    return u
 
 
 def minimise_linear(cost: Array, P: Constraints) -> OptimizeResult:
-    """Minimise ``cost @ u`` by HiGHS. The result is that of ``linprog``."""
-    low, high = _within_reach(P.low), _within_reach(P.high)
-    equal = np.flatnonzero(low == high)
+    """Minimise ``cost @ u`` by HiGHS. The result is that of ``linprog``, for rescaled costs."""
+    low = _within_reach(P.low)
+    high = _within_reach(P.high)
+    equations = np.flatnonzero(low == high)
     row, sign, limit = finite_limits(low, high)
-    rows = scaled(P.A[row], -sign, np.ones(len(cost))), -sign * limit
-    box = np.column_stack([_within_reach(P.lower), _within_reach(P.upper)])
-    cost = cost / (np.abs(cost).max() or 1.0)
+    program = {
+        "A_ub": scaled(P.A[row], -sign, np.ones(len(cost))),
+        "b_ub": -sign * limit,
+        "A_eq": P.A[equations],
+        "b_eq": high[equations],
+        "bounds": np.column_stack([_within_reach(P.lower), _within_reach(P.upper)]),
+    }
+    largest_cost = np.abs(cost).max()
+    if largest_cost != 0:
+        cost = cost / largest_cost
+
     # Presolve may report an unbounded program as infeasible, so it comes second.
     for presolve in (False, True):
-        for gain in GAINS:
-            options = {**HIGHS, "presolve": presolve}
-            found = linprog(gain * cost, *rows, P.A[equal], high[equal], box, options=options)
+        for cost_size in COST_SIZES:
+            options = {**HIGHS_TOLERANCES, "presolve": presolve}
+            found = linprog(cost_size * cost, **program, options=options)
             if found.status in (SOLVED, UNBOUNDED):
                 return found
     return found
 
 
 def _within_reach(limits: Array) -> Array:
+    """The limits, with infinity in the place of those that are out of reach."""
     return np.where(abs(limits) > OUT_OF_REACH, np.copysign(np.inf, limits), limits)

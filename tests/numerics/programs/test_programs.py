@@ -20,14 +20,26 @@ SOLVERS = {
 
 
 def degenerate(seed, spread):
-    """A polyhedron around a known point: rows repeated, summed and tight, in unlike units."""
+    """A polyhedron around a known point: rows repeated, summed and tight, in unlike units.
+
+    The units range from 10**-spread to 10**spread. Returns the set, that point, the variables'
+    units, and a function that says by how much a point breaks the rows before they were scaled.
+    """
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 9)
-    x, units = rng.integers(0, 3, n) * 1.0, 10.0 ** rng.uniform(-spread, spread, n)
-    A, E = (rng.integers(-3, 4, (rng.integers(1, most), n)) * 1.0 for most in (2 * n, n))
-    A, E = np.vstack([A, A[0], -E[0]]), np.vstack([E, E.sum(axis=0), E[0]])
-    b, rows = A @ x + rng.integers(0, 2, len(A)), 10.0 ** rng.uniform(-spread, spread, len(A))
-    C = qe.Polyhedron(rows[:, None] * A / units, rows * b, E / units, E @ x, 0, 5 * units)
+    x = rng.integers(0, 3, n).astype(float)
+    units = 10.0 ** rng.uniform(-spread, spread, n)
+
+    def random_rows(fewer_than):
+        return rng.integers(-3, 4, (rng.integers(1, fewer_than), n)).astype(float)
+
+    A = random_rows(2 * n)  # of the inequalities
+    E = random_rows(n)  # of the equations
+    A = np.vstack([A, A[0], -E[0]])
+    E = np.vstack([E, E.sum(axis=0), E[0]])
+    b = A @ x + rng.integers(0, 2, len(A))  # about half of the rows are tight at x
+    row_units = 10.0 ** rng.uniform(-spread, spread, len(A))
+    C = qe.Polyhedron(row_units[:, None] * A / units, row_units * b, E / units, E @ x, 0, 5 * units)
 
     def breach(y):
         return max((A @ (y / units) - b).max(), abs(E @ (y / units - x)).max())
@@ -41,7 +53,8 @@ def test_a_feasible_polyhedron_is_never_called_empty(solver, seed, spread):
     with mock.patch.object(programs, "daqp", SOLVERS[solver]):
         C, known, units, breach = degenerate(seed, spread)
         z = units * np.random.default_rng(seed).normal(size=C.dim) * 3
-        x, scaled = C.project(z), C.nearest(z, units)
+        x = C.project(z)
+        scaled = C.nearest(z, units)
     assert breach(x) < 1e-9 and breach(scaled) < 1e-9
     assert (z - scaled) / units @ ((known - scaled) / units) < 1e-7
     if spread <= 3:  # beyond that, rounding hides the small columns from the Euclidean norm
