@@ -9,6 +9,7 @@ To follow the paper, read in this order:
 4. ``checks/`` looks for counterexamples to the paper's assumptions and lemmas.
 5. ``instances.py`` draws the problems of the paper's experiments.
 
+This library belongs to an executable book on the paper, after whose chapters its files are named.
 The book's further methods are in ``better_step.py``, ``rotations.py`` and ``default_solver.py``,
 and ``methods.py`` lists them all. What the paper takes for granted, such as projecting onto ``C``,
 is in the package ``quasieq_numerics``. ``experiments``, ``notebook``, ``plots`` and ``rivals`` only

@@ -7,8 +7,15 @@ better. Since ``f(x, .)`` is quasiconvex, the better points form a convex set. A
     g @ (y - x) < 0    for every better y.
 
 So the method steps against ``g``, and projects back onto ``C``. The length of ``g`` means nothing,
-and the lengths ``alpha`` of the steps are fixed beforehand. The paper's theorem asks that their sum
-be infinite, and the sum of their squares finite.
+and the step lengths ``alpha`` are fixed beforehand. If ``g`` is zero, or the projection leads back
+to ``x``, then no point of ``C`` can be better, and the method stops.
+
+The paper's theorem is that the iterates come ever closer to the solutions. It needs step lengths
+with an infinite sum and a finite sum of squares, and three assumptions:
+
+- (A1) ``f(x, .)`` is quasiconvex, and ``f`` is upper semicontinuous.
+- (A2) ``f`` is pseudomonotone and paramonotone; see ``checks/monotonicity.py``.
+- (A3) There is a solution.
 
 ``solve(problem, method="ng2")`` runs the method; see ``solving/``.
 """
@@ -24,10 +31,10 @@ from .problems.equilibria import Problem
 from .status import Status
 from .steps import Step, checked_rule
 
-# The algorithm's own two stops may never fire, so the experiments of Section 4 add these.
-SHORT_STEP = 1e-4  # the version NG1 stops after a shorter move
-SMALL_GAP = 1e-3  # the version NG2 stops at a smaller gap
-MAX_ITER = 2000  # both stop after so many steps
+# Those two stops may never fire, so the paper's experiments run two versions with a further stop.
+SHORT_STEP = 1e-4  # the version NG1 stops once x moves less than this
+SMALL_GAP = 1e-3  # the version NG2 stops once no y in C has f(x, y) below minus this
+MAX_ITER = 2000  # both stop after this many steps
 
 
 def normal_subgradient(

@@ -9,4 +9,4 @@ from quasieq_tools.reproduce.experiment import Experiment, gaps, outcomes, run
 
 __all__ = ["Experiment", "gaps", "outcomes", "published", "read", "run"]
 __all__ += ["Comparison", "compare", "find_family", "find_methods"]
-__path__: list[str] = []  # released pickles name modules below this one
+__path__: list[str] = []  # lets an old pickle import the submodules that this once had

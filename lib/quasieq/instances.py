@@ -31,7 +31,7 @@ _tools.load_on_demand(__name__, "quasieq_tools.compare.problems")
 
 __all__ = ["Instance", "paper", "planted"]
 __all__ += ["classics", "cobb_douglas", "max_of_ratios", "mixed", "obstacle", "power_game"]
-__path__: list[str] = []  # released pickles name modules below this one
+__path__: list[str] = []  # lets an old pickle import the submodules that this once had
 
 # The paper's set is the box [1, 3]^n.
 LOWER = 1.0
@@ -41,7 +41,7 @@ CENTRE = (LOWER + UPPER) / 2
 PAPER_FAMILY = 0
 PLANTED_FAMILY = 1
 PLACES = ("interior", "face", "corner")
-FREE_RANGE = 0.8  # a planted coordinate that no bound holds lies so near the centre, or nearer
+FREE_RANGE = 0.8  # a planted coordinate that no bound holds is at most this far from the centre
 
 
 class _Fields(NamedTuple):
@@ -136,7 +136,7 @@ def planted(n: int, index: int = 0, seed: int = 0, *, where: str | None = None) 
     """An instance that meets (A1) to (A3), with a known and unique solution.
 
     The solution lies in the ``"interior"``, on a ``"face"`` or at a ``"corner"``. By default the
-    three take turns as ``index`` grows. The chapter on convergence derives the construction.
+    three take turns as ``index`` grows. The book's chapter "Convergence" derives the construction.
     """
     rng = seeded_generator(PLANTED_FAMILY, n, index, seed)
     if where is None:

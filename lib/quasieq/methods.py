@@ -1,7 +1,8 @@
 """Methods. Each is a generator: it takes a problem and a point of its set, and yields iterates.
 
-A method knows nothing of stopping. Give it to :func:`quasieq.solve` or ``experiments.compare``,
-with its settings bound by ``functools.partial``. A step rule is ``step(k)`` or ``step(k, x)``.
+A method has no tolerance and no budget. Give it to :func:`quasieq.solve` or
+``experiments.compare``, with its settings bound by ``functools.partial``.
+A step rule is ``step(k)`` or ``step(k, x)``.
 """
 
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ __all__ = [
     "normal_subgradient",
     "proximal_extragradient",
 ]
-__path__: list[str] = []  # released pickles name modules below this one
+__path__: list[str] = []  # lets an old pickle import the submodules that this once had
 
 
 def auto(problem: Problem, x: ArrayLike) -> Iterator[Array]:

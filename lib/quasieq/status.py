@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Status(Enum):
-    """The rule that ended a run. Whether it succeeded is decided by the gap and its evidence."""
+    """Why a run ended. Whether it succeeded is decided by the gap and its evidence."""
 
     CONVERGED = "converged"
     """The gap fell within the tolerance."""

@@ -8,6 +8,9 @@ behind the hyperplane of step ``k``. With the step lengths ``alpha``:
 - Lemma 5(a): if all points of a ball around ``z`` are better than ``x[k]``, its radius is less than
   ``depth[k]``.
 - Lemma 5(b): so far, ``min(depth) <= (|x[0] - z|**2 + sum(alpha**2)) / (2 * sum(alpha))``.
+
+These names count the paper's lemmas from its start. In print they are Lemma 3.4, Proposition 3.5
+and Lemma 3.6.
 """
 
 from collections.abc import Callable
@@ -67,7 +70,7 @@ def slacks(problem: Problem, result: Result | History, z: ArrayLike) -> dict[str
 
 
 def run(problem: Problem, result: Result | History, z: ArrayLike) -> Violation | None:
-    """Find the first step ``k`` at which one of the :func:`slacks` is negative beyond rounding."""
+    """Find the first of the :func:`slacks` that falls below 0, and the step ``k`` where it does."""
     length = norm(problem.C.widths(as_array("z", z, (problem.dim,))))
     for claim, slack in slacks(problem, result, z).items():
         size = length**2 if claim == "Proposition 1" else length  # that one compares squares

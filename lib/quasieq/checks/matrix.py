@@ -1,8 +1,9 @@
 """Decide from its data whether the paper's fractional problem is monotone and paramonotone.
 
-It is monotone if the matrix ``H(x)`` of ``eigenvalues.py`` is semidefinite on the set. A proof of
-that needs the corners of a box around the set, and a refutation one point inside it. A monotone
-problem is paramonotone if ``H`` is definite outside its null space.
+Monotone means ``f(x, y) + f(y, x) <= 0``. That holds if the matrix ``H(x)`` of ``eigenvalues.py``
+is positive semidefinite all over the set; the paper tests it only at ``x = 0``. A proof needs the
+corners of a box around the set, and a refutation one point inside it. A monotone problem is
+paramonotone if ``H`` is positive definite outside its null space.
 """
 
 from dataclasses import dataclass, field

@@ -16,7 +16,8 @@ INWARD = 0.25  # x goes this share of the way to the points' mean, to leave room
 JACOBIANS = 5  # they are costly, so they guide the search only from its first few points
 LENGTHS = (1.0, -0.1)  # of the moves along a direction: a long one, and a short one backwards
 TILTS = np.array([1e-2, 1e-4, 1e-6])  # their slopes towards the subgradient
-# Where the search for paramonotonicity looks, and what counts as zero there.
+# Where the search for paramonotonicity looks, and what counts as zero there. The *push* is the
+# subgradient at the solution, scaled to the set's width.
 SHARES = (-0.3, -0.03, 0.03, 0.3)  # of the set's width: the moves away from the solution
 FAR_PUSH = 100  # times the push; a point that is pushed so far projects onto a face
 NEGLIGIBLE = 1e-6  # a smaller gap or push, beside the typical one, is zero

@@ -32,7 +32,8 @@ def gp_subgradient(
 ) -> Violation | None:
     """Look in ``C`` for a ``y`` with ``g @ (y - x) >= 0`` and ``phi(y) < phi(x)``.
 
-    With ``star``, test the star subdifferential instead, which asks for ``g @ (y - x) > 0``.
+    That would show that ``g`` is no Greenberg-Pierskalla (GP) subgradient. A star subgradient may
+    have better points on its hyperplane, so with ``star`` a ``y`` needs ``g @ (y - x) > 0``.
     """
     C = as_set(C)
     phi = UserFunction("phi", phi)

@@ -12,7 +12,7 @@ from quasieq_numerics.sets.base import ConvexSet
 from ..problems.equilibria import Problem
 
 MARGIN = 1e-9  # a violation must exceed this share of the typical size of the values,
-ROUNDINGS = 8  # and so many times their rounding error
+ROUNDINGS = 8  # and this many times their rounding error
 SIZE_SAMPLES = 20  # the number of values from which that size is taken
 
 

@@ -55,8 +55,8 @@ class Problem(ReleasedMembers):
     def subgradient(self, x: ArrayLike) -> Array:
         """A Greenberg-Pierskalla subgradient of ``f(x, .)`` at ``x``, not normalised.
 
-        Where none was given it is a finite-difference gradient, which is one unless it is zero
-        or straddles a kink.
+        Without a formula it is a finite-difference gradient. That is a valid subgradient unless
+        it is zero or straddles a kink.
         """
         problem, point = self._sized_for(x)
         if problem._subgradient_formula:

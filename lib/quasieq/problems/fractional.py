@@ -91,8 +91,8 @@ class FractionalGVI(LinearOverAffine):
     def _subgradient(self, x: Array) -> Array:
         """Lemma 2.4 for the ratio ``F @ phi(y) = p(y) / q(y)``, where ``F = A @ x + b``.
 
-        With this ``g``, the bifunction equals ``g @ (y - x) / q(y)``. That form is the one used,
-        since it subtracts no large, nearly equal numbers.
+        With this ``g``, the bifunction equals ``g @ (y - x) / q(y)``. The base class computes
+        ``f`` and the gap from that form, which subtracts no large, nearly equal numbers.
         """
         count_call()
         F = self.A @ x + self.b

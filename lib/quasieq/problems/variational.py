@@ -1,4 +1,7 @@
-"""Variational inequalities and fixed points. Their gap needs no search, only a linear program."""
+"""Variational inequalities and fixed points, and the base class of the paper's fractional problem.
+
+Their gap needs no search. It takes one or a few minimisations of a linear function over the set.
+"""
 
 import math
 from collections.abc import Callable

@@ -82,21 +82,22 @@ def _never(run: Run) -> bool:
 
 
 def _at_every_step(run: Run) -> bool:
-    """NG2 stops at a gap below the tolerance. No gap is below 0, so then it never checks."""
+    """This is NG2's stop. A tolerance of 0 turns it off."""
     return bool(run.method.tol)
 
 
 def _now_and_then(run: Run) -> bool:
-    """Ever more seldom; but at every step if the user has set a tolerance and that is cheap."""
+    """Whenever the steps have grown by a tenth; or always, if there is a tol and a cheap gap."""
     if run.nit > CHECK_SPACING * run.checked_at:
         return True
     return run.gap_is_cheap and run.method.tol is not None
 
 
 def _once_the_gap_is_small(run: Run) -> bool:
-    """For a method that asks for its own checks. Only the user's tolerance cuts it short.
+    """For a method that asks for its own checks, and so needs few others.
 
-    Where the gap needs a search, that is tried at the start alone.
+    If the gap is cheap, a check is due once it is at most ``tol``, or 0 if there is none.
+    Otherwise only the start is checked, and only if there is a ``tol``.
     """
     tol = run.method.tol
     if run.gap_is_cheap:

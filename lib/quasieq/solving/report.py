@@ -65,6 +65,7 @@ def _conclude(run: Run, ending: Ending) -> _Conclusion:
     default_has_minimised = _is_default(run) and run.oracle.objective and run.nit > 0
     if accepted and default_has_minimised:
         # The check's witness is the lowest point that has been seen, so it is the better answer.
+        # Nothing lower was found, so its estimated gap is 0, and it is not checked again.
         x = verdict.witness
         verdict = verdict._replace(gap=0.0)
     objective = run.objective(x)
@@ -78,7 +79,7 @@ def _conclude(run: Run, ending: Ending) -> _Conclusion:
 
 
 def _last_check(run: Run, status: Status) -> Check:
-    """The paper's methods end on their last iterate. Others end on it only if it is a solution."""
+    """NG1 and NG2 end on their last iterate. Others end on it if it passes, or on their best."""
     whole = status is not Status.TIME_LIMIT  # the whole gap may take long to find
     if run.method.reports_last:
         return run.check(run.x, whole)

@@ -49,15 +49,19 @@ class Result:
     """The outcome of :func:`solve`."""
 
     x: Array
-    """The best point found; for the paper's methods, the last iterate."""
+    """The best point found; for ``"ng1"`` and ``"ng2"``, the last iterate."""
     gap: float
     """The gap at ``x``."""
     success: bool
-    """Whether ``x`` is finite, lies in the set, and has a gap of at most ``tol``."""
+    """Whether ``x`` is finite, lies in the set, and has a gap of at most ``tol``.
+
+    With the default tolerance, an estimated gap also needs ``evidence``, and ``x`` must not have
+    run away. A method that yields an invalid point never succeeds.
+    """
     certified: bool
     """Whether ``gap`` is exact over the whole set, rather than an estimate or a local gap."""
     status: Status
-    """The rule that ended the run."""
+    """Why the run ended. It is ``success`` that says whether ``x`` is a solution."""
     message: str
     """What happened, which gap is meant, and what to try after a failure."""
     nit: int

@@ -18,8 +18,8 @@ from ..problems.equilibria import Problem
 from ..status import Status
 from ..steps import Step
 
-DEFAULT_MAX_ITER = 20_000  # for all methods but the paper's
-TIE = 8  # objective values are equal if they differ by no more than so many rounding errors
+DEFAULT_MAX_ITER = 20_000  # for a method that sets no limit of its own
+TIE = 8  # objective values are equal if they differ by no more than this many rounding errors
 
 Watcher = Callable[["Run"], object]  # sees the run after each step; a true value stops it
 
@@ -40,7 +40,7 @@ class Method(NamedTuple):
     reports_last: bool = False
     """Whether the result is the last iterate, as in the paper, and not the best."""
     built_in: bool = True
-    """A user's method has its points screened, and each counts as a step, even if it stays."""
+    """False for a user's method. Its points are validated, and a repeated one counts as a step."""
 
 
 class Move(NamedTuple):

@@ -1,4 +1,4 @@
-"""The entry point: check the arguments, run a method, and report on its answer."""
+"""The entry point: validate the arguments, run a method, and report on its answer."""
 
 import math
 import time
@@ -44,9 +44,9 @@ def solve(
     :param method: ``"auto"``; the paper's ``"ng1"`` or ``"ng2"``; ``"conditional"``, which is NG2
         with a better direction; ``"extragradient"``; ``"cutting_planes"``; or a generator function
         of the problem and the start, such as those of :mod:`quasieq.methods`.
-    :param step: the step length of the paper's methods, as a function of ``k = 0, 1, ...`` or of
-        ``k`` and ``x``. By default it is ``100 / (k + 1)``. ``"auto"`` and ``"extragradient"`` need
-        none, and take ``step(0)`` for the first step of a subgradient method.
+    :param step: the step length of ``"ng1"``, ``"ng2"`` and ``"conditional"``, as a function of
+        ``k = 0, 1, ...`` or of ``k`` and ``x``. By default it is ``100 / (k + 1)``. The methods
+        ``"auto"`` and ``"extragradient"`` use only ``step(0)``, as a first step length.
     :param tol: the largest gap that counts as success. By default it is the paper's 1e-3 for
         ``"ng1"``, ``"ng2"`` and ``"conditional"``, and else 1e-8 of the size of ``f`` near the
         answer. If given, it also replaces NG1's threshold of 1e-4 on the distance moved.
@@ -56,7 +56,7 @@ def solve(
         ``nit``, ``fun`` and ``gap``. To end the run, raise ``StopIteration`` or return True.
     :param history: whether to keep the whole run in the result's ``history``.
     :param progress: whether to show the steps, the time and the gap on standard error.
-    :param time_limit: the seconds after which the run ends with the best point so far.
+    :param time_limit: the seconds after which the run ends with what it has found.
     """
     if not isinstance(problem, Problem):
         raise TypeError(

@@ -1,4 +1,4 @@
-"""The first point of a run. If the constraints do not tell the number of variables, it does."""
+"""The first point of a run. If the constraints leave the dimension open, ``x0`` decides it."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -16,7 +16,7 @@ from .result import Result
 from .run import Run, Watcher
 
 REFRESH = 0.25  # seconds between two lines of progress
-GAP_PAUSE = 10  # so many times as long as a gap took passes before the line asks for the next
+GAP_PAUSE = 10  # the wait between two gaps, as a multiple of the time that the last one took
 
 
 @dataclass
