@@ -1,4 +1,10 @@
-"""Where a user's function may be called, and what happens if it is called elsewhere."""
+"""Where a user's function may be called, and what happens if it is called elsewhere.
+
+A function need only be defined on the set. But differences and some methods work best if they may
+stray a little. So on a set that is given by constraints, a function may be called anywhere in the
+bounding box, and outside the set it may refuse by raising any exception. On any other set it is
+called only at points of the set.
+"""
 
 from typing import Any
 
@@ -9,19 +15,25 @@ from ..sets.base import ConvexSet
 
 
 class Outside(Exception):
-    """A function refused a point that breaks a row or a curve, as it has every right to."""
+    """A function refused a point that breaks a constraint, as it has every right to."""
 
 
 def may_refuse(function: Function, C: ConvexSet) -> Function:
-    """``function``, for a caller that strays from ``C``: an error out there becomes ``Outside``."""
+    """``function``, for a caller that strays from ``C``: an error out there becomes ``Outside``.
+
+    An error at a point of ``C`` is a fault in the function, and is raised as it is. If the user has
+    asked to keep all calls feasible, a point outside is refused without a call.
+    """
 
     def call(y: Array) -> Any:
         if C.keep_feasible and not C.contains(y):
             raise Outside
         try:
             return function(y)
+        except OutOfTime:
+            raise
         except Exception as error:
-            if isinstance(error, OutOfTime) or C.contains(y):
+            if C.contains(y):
                 raise
             raise Outside from error
 
@@ -47,5 +59,5 @@ def clip_to_domain(C: ConvexSet, z: Array) -> Array:
 
 
 def nudge_inward(C: ConvexSet, x: Array) -> Array:
-    """Move ``x`` a hair into the relative interior."""
+    """Move ``x`` into the relative interior, by little more than rounding."""
     return x + ROUNDING * (C.inner_point - x)
