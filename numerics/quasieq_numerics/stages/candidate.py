@@ -1,4 +1,8 @@
-"""How a stage asks for a check. It knows nothing of gaps, and a check may cost a whole search."""
+"""How a stage asks for a check.
+
+A stage knows nothing of gaps, so it cannot tell whether it has found a solution. A check can, but
+may cost a whole search, which is too much to spend on every point. So the stage says when.
+"""
 
 from typing import NamedTuple
 

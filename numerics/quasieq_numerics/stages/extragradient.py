@@ -1,4 +1,12 @@
-"""The extragradient method, with a step that is found by backtracking."""
+"""The extragradient method, with a step that is found by backtracking.
+
+With ``G`` the field of subgradients and ``P`` the projection, a step of size ``s`` is
+
+    y = P(x - s G(x)),    and then    x = P(x - s G(y)).
+
+Looking ahead to ``y`` lets it converge on a monotone field that rotates, around whose solution
+plain subgradient steps spiral outward.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,45 +17,65 @@ from ..arrays import EPS, Array, norm
 from ..oracle.oracle import Oracle
 from .candidate import Candidate, Iterate
 
-THETA = 0.9  # a step s must have s |G(y) - G(x)| <= THETA |y - x|
-GROWTH = 1.2  # and the next search starts from this many times s, to recover from a steep place
-BATCH = 16  # a slow method's steps before it first comes to rest
+THETA = 0.9  # a step size s must have s |G(y) - G(x)| <= THETA |y - x|
+GROWTH = 1.2  # the next search starts from this many times s, to recover from a steep place
+FIRST_BATCH = 16  # a slow method's steps before it first asks for a check
 
 
 def extragradient(oracle: Oracle, x: Array, first: float | None = None) -> Iterator[Array]:
-    """Look ahead, and step with the subgradient found there. ``first`` is the first trial step."""
-    project, g = oracle.C.nearest, oracle(x)
-    s = first or oracle.C.widths(x).max() / (norm(g) or 1.0)
-    least = EPS**2 * s  # a jump in the field fails the test at any step
-    while s > least and np.isfinite(s * g).all():
-        y = project(x - s * g)
-        ahead = oracle(y)
-        if not s * norm(ahead - g) <= THETA * norm(y - x):
+    """Yield the iterates, until they stop moving or no step size passes the test.
+
+    ``first`` is the first step size to try. By default that step is as long as the set is wide.
+    """
+    C = oracle.C
+    g = oracle(x)
+    s = first or C.widths(x).max() / (norm(g) or 1.0)
+    smallest = EPS**2 * s  # a jump in the field fails the test at any size, so halving must end
+    while s > smallest and np.isfinite(s * g).all():
+        y = C.nearest(x - s * g)
+        g_ahead = oracle(y)
+        short_enough = s * norm(g_ahead - g) <= THETA * norm(y - x)  # false for a NaN
+        if not short_enough:
             s /= 2
             continue
-        before, x = x, project(x - s * ahead)
-        if np.array_equal(x, before):
+
+        following = C.nearest(x - s * g_ahead)
+        if np.array_equal(following, x):
             return
+        x = following
         yield x
-        g, s = oracle(x), GROWTH * s
+        g = oracle(x)
+        s = GROWTH * s
 
 
 def in_batches(iterates: Iterator[Array]) -> Iterator[Iterate]:
-    """A slow method, which comes to rest each time that its steps have doubled."""
-    for steps, x in enumerate(iterates, 1):
+    """The iterates of a slow method, with a check after 16, 32, 64, ... of them.
+
+    A check may cost far more than a step. On this schedule the checks are few, and a run takes at
+    most about twice the steps that it needs.
+    """
+    next_check = FIRST_BATCH
+    for steps, x in enumerate(iterates, start=1):
         yield x
-        if steps >= BATCH and steps.bit_count() == 1:
+        if steps == next_check:
             yield Candidate(x)
+            next_check *= 2
 
 
 def while_it_pays(oracle: Oracle, x: Array) -> Iterator[Iterate]:
-    """The extragradient method, for as long as each batch has a shorter step than the last."""
-    shortest = before = math.inf
-    for y in in_batches(extragradient(oracle, x)):
-        yield y
-        if not isinstance(y, Candidate):
-            shortest, x = min(shortest, norm(y - x)), y
-        elif shortest < before:
-            shortest, before = math.inf, shortest
+    """The extragradient method, for as long as each batch has a shorter step than the last.
+
+    Where the method converges, its steps shrink. Elsewhere it could circle for ever.
+    """
+    shortest = math.inf  # step of this batch
+    shortest_before = math.inf  # and of the batch before
+    for iterate in in_batches(extragradient(oracle, x)):
+        yield iterate
+        if not isinstance(iterate, Candidate):
+            shortest = min(shortest, norm(iterate - x))
+            x = iterate
+        elif shortest < shortest_before:
+            shortest_before = shortest
+            shortest = math.inf
         else:
             return

@@ -1,187 +1,310 @@
 """Regularised Newton steps, which need only the projection onto the set and its derivative.
 
-The step from ``x`` solves ``y = P(x - G(y) / mu)`` with ``G`` linearised at ``x``. A large ``mu``
-gives a short subgradient step and ``mu = 0`` gives Newton's. ``mu`` falls while the linearisation
-predicts well, and rises when it does not. Lengths are in units of the set's widths.
+Let ``G`` be the field of subgradients and ``P`` the projection. The proximal step from ``x`` goes
+to the point ``y`` with
+
+    y = P(x - G(y) / mu).
+
+A trial solves this equation with ``G`` linearised at ``x``. A large ``mu`` gives a short
+subgradient step, which is safe, and ``mu = 0`` gives Newton's step, which is fast. So ``mu`` is
+adapted, as in the Levenberg-Marquardt method: it falls after a trial whose ``y`` nearly solves the
+true equation, and rises after one whose ``y`` does not.
+
+Coordinate ``i`` is measured in a unit ``w[i]``, at first the set's width along it. In these units
+the step is ``u = (y - x) / w``, the field is ``w * G``, and its Jacobian ``J`` is
+``diag(w) G' diag(w)``. The formulas in the docstrings below are written in these units.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import DENSE_LIMIT, EPS, ROUNDING, Array, dense, norm
-from ..oracle.differences import derivative
+from ..arrays import DENSE_LIMIT, ROUNDING, Array, dense, norm
 from ..oracle.oracle import Oracle
 from ..scale import SMALL
 from ..sets.box import Box
+from .normal_map import solve_linearised
 from .quasi_newton import SLSQP_LIMIT
 
-MAX_TRIALS = 300  # of which a Jacobian by second differences counts for n / 2
-PATIENCE = 40  # trials allowed while the force on x neither halves nor doubles
-# A step is accepted, and mu falls fast, if it misses its equation by these fractions of its length.
-ACCEPTABLE, GOOD = 0.5, 0.2
-LOCAL = 1e-2  # a step this short is near a solution, where Newton's method is trusted further
-RAISE, LOWER, LOWER_FAST = 4, 2, 10  # the factors by which mu changes
-PREDICTS = 0.02  # a Jacobian is dear, so it is kept while it predicts G to this fraction
-NOISY = 1e-9  # beside x, a step too short to test a Jacobian
-INNER_STEPS = 12  # for the linearised problem, which is piecewise linear on a polyhedron
+# The comments say what each number is for. The values themselves are empirical.
+
+# When to give up, and leave the problem to the next stage.
+MAX_TRIALS = 300
+PATIENCE = 40  # trials in a row without progress
+MAX_NEGLIGIBLE_STEPS = 3
+MIN_MU, MAX_MU = 1e-290, 1e290  # beyond these, products with mu underflow or overflow
+
+# How a step is judged.
+ACCEPTABLE_ERROR = 0.5  # in the step's equation, relative to the step
+GOOD_ERROR = 0.2
+LOCAL_LENGTH = 1e-2  # a shorter step suggests that a solution is near, where Newton's is trusted
+JACOBIAN_ERROR = 0.02  # a Jacobian is dear, so it is kept while it predicts G to this fraction
+
+# Lengths of a step, relative to the size of x.
+NOISY_STEP = 1e-9  # over a shorter step, the change in G is too noisy to test a Jacobian
+NEGLIGIBLE_IF_ACCEPTED = ROUNDING
+NEGLIGIBLE_IF_REJECTED = NOISY_STEP / 10
+
+# The factors by which mu changes.
+RAISE = 4  # after a trial that fails
+LOWER = 2  # after an acceptable step
+LOWER_FAST = 10  # after a good step
+UNSOLVED_RATIO = 1000  # after an unsolved trial, mu is at least the field's size over this
+
+# The units do not fit a point if two of its coordinates, measured in them, have a smaller ratio.
+LOPSIDED = SMALL**2
 
 
 def suits(oracle: Oracle) -> bool:
-    """Whether a dense Jacobian is affordable, and the projection needs no iteration."""
-    return oracle.C.dim <= DENSE_LIMIT and (
-        oracle.C.exact_linear_minimum or not oracle.C.has_constraints
-    )
+    """Whether a dense Jacobian is affordable, and so are the many projections of each trial.
+
+    The user's own curved constraints rule it out, since projecting onto them takes many steps.
+    """
+    C = oracle.C
+    if C.dim > DENSE_LIMIT:
+        return False
+    return C.exact_linear_minimum or not C.has_constraints
 
 
 def goes_first(oracle: Oracle) -> bool:
-    """Whether its steps are cheaper than those of the interior-point method, which is sparse."""
-    C, given = oracle.C, oracle.jacobian_formula
-    if not (C.cheap_projection and C.has_constraints):
-        return not C.has_constraints
-    return not (C.dim > SLSQP_LIMIT and given and sparse.issparse(given(C.middle())))
+    """Whether to try this method before the interior-point method.
+
+    That method needs the set as constraints. But it never projects and it keeps a sparse Jacobian
+    sparse, so its steps are cheaper if projections are dear, or the Jacobian large and sparse.
+    """
+    C = oracle.C
+    if not C.has_constraints:
+        return True
+    if not C.cheap_projection:
+        return False
+    if C.dim > SLSQP_LIMIT and oracle.jacobian_formula:
+        return not sparse.issparse(oracle.jacobian_formula(C.middle()))
+    return True
 
 
 def newton(oracle: Oracle, x: Array) -> Iterator[Array]:
     """Step from ``x`` until rounding or a lack of progress ends it.
 
-    A steep coordinate drowns the others, and is often one that is tiny beside its width. A box
-    projects alike in any units, so there each coordinate then gets its own size for a unit.
+    The widths can be poor units. A coordinate that is tiny beside its width is often steep, and
+    then it hides the others from every test that takes a norm. The projection onto a box is the
+    same in any units, so on a box a second run follows, with each coordinate's own size as its
+    unit.
     """
-    steps = _Steps(oracle, x, oracle.C.widths)
+    steps = _Steps(oracle, x, units=oracle.C.widths)
     yield from steps
     if isinstance(oracle.C, Box):
-        shares = oracle.scale.fine.lengths(steps.x) / steps.w
-        if shares.min() < SMALL**2 * shares.max():
-            yield from _Steps(oracle, steps.x, oracle.scale.fine.lengths)
+        own_sizes = oracle.scale.fine.lengths
+        shares = own_sizes(steps.x) / steps.w
+        if shares.min() < LOPSIDED * shares.max():
+            yield from _Steps(oracle, steps.x, units=own_sizes)
+
+
+@dataclass
+class _Jacobian:
+    """The Jacobian ``J`` at the current iterate or an earlier one."""
+
+    matrix: Array
+    slope: float
+    """The root mean square of its singular values."""
+    age: int = 0
+    """How many steps have been accepted since it was computed."""
+
+
+class _Step(NamedTuple):
+    """A trial step from ``x`` to ``y``."""
+
+    y: Array
+    g: Array
+    """``G(y)``."""
+    u: Array
+    """``(y - x) / w``."""
+    length: float
+    """``|u|``."""
+    relative_length: float
+    """``|u|`` over the largest coordinate of ``x / w``."""
+
+
+class _Quality(Enum):
+    REJECTED = auto()
+    ACCEPTABLE = auto()
+    GOOD = auto()
 
 
 class _Steps:
-    """The iterate, and the linear model of the field there in the units ``w``."""
+    """One run of the method. Iterating over it yields the end of each accepted step."""
 
     def __init__(self, oracle: Oracle, x: Array, units: Callable[[Array], Array]) -> None:
-        self.C, self.G, self.units = oracle.C, oracle, units
-        self.x, self.g, self.w = x, oracle(x), units(x)
-        self.J: Array | None = None
-        self.mu = norm(self.w * self.g)
+        self.oracle = oracle
+        self.units = units
+        self.x = x
+        self.g = oracle(x)
+        self.w = units(x)
+        self.mu = norm(self.w * self.g)  # so that a subgradient step would be one unit long
+        self.jacobian: _Jacobian | None = None  # None when the next trial needs a new one
 
     def __iter__(self) -> Iterator[Array]:
-        least, most, waited, rounded, fresh = np.inf, 0.0, 0, 0, False
-        trials = 0
-        while (trials := trials + 1) <= MAX_TRIALS:
-            if rounded >= 3 or waited > PATIENCE or not 1e-290 < self.mu < 1e290:
-                break
-            if self.J is None:
-                self.J, fresh = self._linearise(), True
-                cost = (
-                    0 if self.G.subgradient_formula or self.G.jacobian_formula else len(self.x) // 2
-                )
-                trials, waited = trials + cost, waited + cost * bool(self.G.objective)
-            waited += 1
-            size = self.slope + norm(self.w * self.g)
-            y = self._solve_model(self.J, 1 / (size + self.mu))
-            if y is None:
-                self.mu = max(RAISE * self.mu, size / LOWER_FAST**3)
-                continue
-            u, g = (y - self.x) / self.w, self.G(y)
-            if (length := norm(u)) == 0:
-                break
-            relative = length / max(np.abs(self.x / self.w).max(), ROUNDING)
-            accepted, good = self._judge(y, g, u, 1 / (size + self.mu))
-            rounded += relative < (ROUNDING if accepted else NOISY / 10)
-            if not accepted:
-                if fresh or relative < NOISY:
-                    self.mu = max(RAISE * self.mu, ROUNDING * size)
-                else:
-                    self.J = None
-                continue
-            predicted = self.J @ u
-            miss = norm(self.w * (g - self.g) - predicted)
-            if relative > NOISY and miss > PREDICTS * norm(predicted):
-                self.J = None
-            self.x, self.g, fresh = y, g, False
-            yield y
-            if not g.any():
-                return
-            force = self.mu * length  # the part of G that the set lets act
-            if not least / 2 <= force <= 2 * most:  # closing in, or climbing out of a flat
-                least, most, waited = force, max(most, force), 0
-            self.mu /= LOWER_FAST if good else LOWER
+        """Each trial solves the linearised equation, judges the step, and adapts ``mu``."""
+        progress = _Progress()
+        while progress.may_go_on() and MIN_MU < self.mu < MAX_MU:
+            progress.count_trial()
+            if self.jacobian is None:
+                self.jacobian = self._linearise()
+                progress.count_jacobian(self.oracle)
 
-    def _linearise(self) -> Array:
+            # Within one unit of x, the field is about this large. The factor gamma turns the
+            # regularised field into a move of about one unit, which can then be projected.
+            field_size = self.jacobian.slope + norm(self.w * self.g)
+            gamma = 1 / (field_size + self.mu)
+            y = solve_linearised(
+                self.oracle.C, self.x, self.g, self.jacobian.matrix, self.w, self.mu, gamma
+            )
+            if y is None:  # a larger mu makes the equation easier
+                self.mu = max(RAISE * self.mu, field_size / UNSOLVED_RATIO)
+                continue
+
+            step = self._step_to(y)
+            if step.length == 0:
+                return
+            quality = self._judge(step, gamma)
+            progress.count_if_negligible(step, quality)
+            if quality is _Quality.REJECTED:
+                self._reject(step, self.jacobian, field_size)
+                continue
+
+            self._accept(step, self.jacobian)
+            yield y
+            if not step.g.any():
+                return
+            progress.record_residual(self.mu * step.length)
+            self.mu /= LOWER_FAST if quality is _Quality.GOOD else LOWER
+
+    def _linearise(self) -> _Jacobian:
+        """Renew the units at ``x``, and return the Jacobian there in the new units."""
         w = self.units(self.x)
-        self.mu *= (w / self.w).max() ** 2
-        J = dense(self.G.jacobian(self.x))
+        self.mu *= (w / self.w).max() ** 2  # like J, it scales with the square of the unit
+        self.w = w
+
+        J = dense(self.oracle.jacobian(self.x))
         J *= w
         J *= w[:, None]
         J[~np.isfinite(J)] = 0.0
-        self.w, self.slope = w, norm(J.ravel(order="K")) / len(w) ** 0.5
-        return J
+        frobenius_norm = norm(J.ravel(order="K"))  # this order saves a copy
+        return _Jacobian(J, slope=frobenius_norm / len(w) ** 0.5)
 
-    def _judge(self, y: Array, g: Array, u: Array, gamma: float) -> tuple[bool, bool]:
-        """Whether the step ``u`` to ``y``, where the field is ``g``, is acceptable, and good."""
-        if not np.isfinite(g).all():
-            return False, False
-        w, length = self.w, norm(u)
-        miss = self._residual(y, gamma * (w * g + self.mu * u)) / (gamma * self.mu * length)
-        if miss <= ACCEPTABLE:
-            return True, miss < GOOD or length < LOCAL
-        halved = length < LOCAL and (
-            self._residual(y, gamma * w * g) <= self._residual(self.x, gamma * w * self.g) / 2
-        )
-        return halved, halved
+    def _step_to(self, y: Array) -> _Step:
+        u = (y - self.x) / self.w
+        length = norm(u)
+        size_of_x = max(np.abs(self.x / self.w).max(), ROUNDING)
+        return _Step(y, self.oracle(y), u, length, relative_length=length / size_of_x)
 
-    def _residual(self, x: Array, push: Array) -> float:
-        return norm((x - self.C.nearest(x - self.w * push, self.w)) / self.w)
+    def _judge(self, step: _Step, gamma: float) -> _Quality:
+        """How well the step solves its equation, with the true ``G(y)`` for the linearised one.
 
-    def _solve_model(self, J: Array, gamma: float) -> Array | None:
-        """Solve the step's linearised problem by Newton's method on its normal map, or give up."""
-        x, w, mu = self.x, self.w, self.mu
-        push = gamma * w * self.g
-        v, first = -push, None
-        for _ in range(INNER_STEPS):
-            z = x + w * v
-            y = self.C.nearest(z, w)
-            u = (y - x) / w
-            r = push + gamma * (J @ u + mu * u) + v - u
-            if first is None:
-                first = norm(r)
-            elif norm(r) <= NOISY * first + 8 * EPS * (norm(v) + norm(x / w)):
-                return y
-            try:
-                v = v - _normal_map_step(J, self.C.projection_derivative(z, y, w), r, gamma, mu)
-            except np.linalg.LinAlgError:
-                return None
-            if not norm(v) < 1 / ROUNDING:
-                return None
-        return None
+        That equation says that ``y = P(y - gamma (G(y) + mu u))``, so the relative error is
+
+            |y - P(y - gamma (G(y) + mu u))| / (gamma mu |u|).
+
+        Away from the boundary this is ``|G(y) + mu u| / |mu u|``. As ``mu`` tends to 0, the test
+        grows too strict even for Newton's own step. So a short step is also good if it halves the
+        natural residual of the problem itself, ``|x - P(x - gamma G(x))|``.
+        """
+        if not np.isfinite(step.g).all():
+            return _Quality.REJECTED
+        w = self.w
+        is_local = step.length < LOCAL_LENGTH
+
+        regularised_field = w * step.g + self.mu * step.u
+        residual = self._natural_residual(step.y, gamma * regularised_field)
+        error = residual / (gamma * self.mu * step.length)
+        if error <= ACCEPTABLE_ERROR:
+            return _Quality.GOOD if error < GOOD_ERROR or is_local else _Quality.ACCEPTABLE
+
+        if is_local:
+            after = self._natural_residual(step.y, gamma * w * step.g)
+            before = self._natural_residual(self.x, gamma * w * self.g)
+            if after <= before / 2:
+                return _Quality.GOOD
+        return _Quality.REJECTED
+
+    def _natural_residual(self, x: Array, field: Array) -> float:
+        """``|x - P(x - field)|``, which is 0 just where ``x`` solves the problem of that field."""
+        projected = self.oracle.C.nearest(x - self.w * field, self.w)
+        return norm((x - projected) / self.w)
+
+    def _reject(self, step: _Step, jacobian: _Jacobian, field_size: float) -> None:
+        """Renew the Jacobian if its age may be to blame, and otherwise shorten the next step."""
+        if jacobian.age == 0 or step.relative_length < NOISY_STEP:
+            # Beside the field, a mu under this floor would be lost in rounding.
+            self.mu = max(RAISE * self.mu, ROUNDING * field_size)
+        else:
+            self.jacobian = None
+
+    def _accept(self, step: _Step, jacobian: _Jacobian) -> None:
+        """Move to ``y``. Keep the Jacobian unless ``J u`` has mispredicted ``G(y) - G(x)``."""
+        predicted = jacobian.matrix @ step.u
+        error = norm(self.w * (step.g - self.g) - predicted)
+        if step.relative_length > NOISY_STEP and error > JACOBIAN_ERROR * norm(predicted):
+            self.jacobian = None
+        else:
+            jacobian.age += 1
+        self.x = step.y
+        self.g = step.g
 
 
-def _normal_map_step(J: Array, D: Array, r: Array, gamma: float, mu: float) -> Array:
-    """Solve ``(gamma * (J + mu) @ D + 1 - D) @ step = r``."""
-    if D.ndim == 2:
-        return np.asarray(np.linalg.solve(gamma * (J @ D + mu * D) + (np.eye(len(r)) - D), r))
-    free, move = np.flatnonzero(D), np.zeros_like(r)  # on a box, D is a mask of free coordinates
-    if free.size:
-        M = J[free[:, None], free]
-        M.flat[:: free.size + 1] += mu
-        move[free] = np.linalg.solve(M, r[free] / gamma)
-    return np.where(D, move, r - gamma * (J @ move))
+@dataclass
+class _Progress:
+    """What a run has spent and gained, which decides when it gives up."""
 
+    trials: int = 0
+    trials_without_progress: int = 0
+    negligible_steps: int = 0
+    last_residual: float = math.inf
+    """The residual when progress was last made."""
+    largest_residual: float = 0.0
+    """The largest residual with which progress was made."""
 
-def off_the_diagonal(oracle: Oracle, x: Array) -> Iterator[Array]:
-    """Newton's method for a bifunction whose ``f(x, .)`` has a kink at every ``x``.
+    def may_go_on(self) -> bool:
+        within_budget = self.trials < MAX_TRIALS
+        stalled = self.trials_without_progress > PATIENCE
+        down_to_rounding = self.negligible_steps >= MAX_NEGLIGIBLE_STEPS
+        return within_budget and not (stalled or down_to_rounding)
 
-    A maximum of bifunctions has one. A difference across it is no subgradient, so take two on one
-    side of it, and extrapolate.
-    """
-    C, share = oracle.C, oracle.scale.eps**0.25
+    def count_trial(self) -> None:
+        self.trials += 1
+        self.trials_without_progress += 1
 
-    def differences(x: Array, h: Array) -> Array:
-        f, move = oracle.section(x), share * (C.inner_point - x)
-        near, far = (derivative(f, x + t * move, C, h / 100) for t in (1, 2))
-        return 2 * near - far
+    def count_jacobian(self, oracle: Oracle) -> None:
+        """A Jacobian by differences of differences is so dear that it counts for n / 2 trials.
 
-    return newton(replace(oracle, differences=differences), x)
+        In a minimisation it uses up patience as well, so that the stage gives up sooner.
+        """
+        if oracle.subgradient_formula or oracle.jacobian_formula:
+            return
+        cost = oracle.C.dim // 2
+        self.trials += cost
+        if oracle.objective:
+            self.trials_without_progress += cost
+
+    def count_if_negligible(self, step: _Step, quality: _Quality) -> None:
+        """Count a step that is lost in rounding, or one that fails although it is tiny."""
+        rejected = quality is _Quality.REJECTED
+        negligible = NEGLIGIBLE_IF_REJECTED if rejected else NEGLIGIBLE_IF_ACCEPTED
+        if step.relative_length < negligible:
+            self.negligible_steps += 1
+
+    def record_residual(self, residual: float) -> None:
+        """Take note of ``mu |u|``: the part of ``G(y)`` that the boundary does not balance.
+
+        It is progress if this residual halves, since it is 0 at a solution. It is also progress if
+        it rises to twice its record, as it does while the run leaves a nearly flat region.
+        """
+        stagnant = self.last_residual / 2 <= residual <= 2 * self.largest_residual
+        if not stagnant:
+            self.last_residual = residual
+            self.largest_residual = max(self.largest_residual, residual)
+            self.trials_without_progress = 0
