@@ -140,7 +140,7 @@ class _Cuts:
         return not as_low  # a NaN counts as higher
 
     def _share_off_the_plateau(self, x: Array) -> float:
-        """The largest ``t`` in SHARES at which ``best + t (x - best)`` differs in height from ``x``.
+        """The largest ``t`` in SHARES for which ``f(best + t (x - best))`` is not ``f(x)``.
 
         It is found by bisection, and is the smallest of the shares if there is none.
         """
