@@ -1,9 +1,14 @@
-"""SciPy's two spellings of a nonlinear constraint, read into curves with derivatives."""
+"""Read a nonlinear constraint, in either of SciPy's spellings, into a ``Curve``.
+
+A curve is some rows ``low <= value(x) <= high`` with their first and second derivatives. Finite
+differences supply the derivatives that the user has not given.
+"""
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,147 +20,177 @@ from ..calls import UserFunction, rounding_unit
 from ..programs.constraints import Curve, linear_rows
 from ..programs.differences import central
 from ..scale import Scale
-from .box import bounds
+from .bounds import read_bounds
+from .rows import no_rows
 
-# Powers of the rounding unit, as fractions of a function's terms: to which a given derivative must
-# match a difference, and by which a linear function may stray from a plane.
-AGREES, LINEAR = 0.25, 0.6
+PRECISION_SAMPLES = 4  # the values from which a function's rounding unit, eps, is told
+
+# The test of a given Jacobian against differences. It looks for slips, so these empirical numbers
+# are lenient.
+JACOBIAN_TESTS = 8  # the most points at which it is made
+AGREEMENT_POWER = 0.25  # the two must agree to this power of eps, relative to their terms
+VALUE_NOISE = 32  # the rounding units by which the function's values may be off besides
+FORGIVE_ONE_IN = 4  # a difference across a kink disagrees even with a right Jacobian
 
 
 class Written(NamedTuple):
-    """A constraint ``low <= fun(x) <= high`` as the user wrote it."""
+    """A constraint ``low <= fun(x) <= high`` as the user wrote it. Nothing has been called yet."""
 
     name: str
     fun: Any
     jac: Any
+    """A function, or None; and likewise ``hess``."""
     hess: Any
     low: Any
     high: Any
     sign: float
+    """The factor that gives its multipliers the sign that SciPy gives them for this spelling."""
 
 
-def written(name: str, rule: NonlinearConstraint | dict[str, Any]) -> Written:
-    """Read either spelling. Each keeps the sign that SciPy gives its multipliers."""
-    if isinstance(rule, NonlinearConstraint):
-        jac, hess = (f if callable(f) else None for f in (rule.jac, rule.hess))
-        return Written(name, rule.fun, jac, hess, rule.lb, rule.ub, 1.0)
-    if unknown := set(rule) - {"type", "fun", "jac", "args"}:
+def read_nonlinear(name: str, constraint: NonlinearConstraint | dict[str, Any]) -> Written:
+    """Read a ``NonlinearConstraint``, or a dict such as ``{"type": "ineq", "fun": h}``."""
+    if not isinstance(constraint, NonlinearConstraint):
+        return _read_dict(name, constraint)
+    # In place of a function, SciPy takes the name of a way to estimate it, such as "2-point".
+    jac = constraint.jac if callable(constraint.jac) else None
+    hess = constraint.hess if callable(constraint.hess) else None
+    return Written(name, constraint.fun, jac, hess, low=constraint.lb, high=constraint.ub, sign=1.0)
+
+
+def _read_dict(name: str, constraint: dict[str, Any]) -> Written:
+    """The type "eq" means ``fun(x, *args) == 0``, and "ineq" means ``fun(x, *args) >= 0``."""
+    if unknown := set(constraint) - {"type", "fun", "jac", "args"}:
         raise ValueError(f"{name} has keys other than type, fun, jac and args: {sorted(unknown)}")
-    kind, args = str(rule.get("type")).lower(), rule.get("args", ())
+    kind = str(constraint.get("type")).lower()
     if kind not in ("eq", "ineq"):
-        raise ValueError(f"{name} must have the type 'eq' or 'ineq', not {rule.get('type')!r}")
-    if not callable(rule.get("fun")):
+        raise ValueError(
+            f"{name} must have the type 'eq' or 'ineq', not {constraint.get('type')!r}"
+        )
+    if not callable(constraint.get("fun")):
         raise TypeError(f"{name} must have a function under 'fun'")
-    fun, jac = (
-        partial(_with, f, args) if callable(f) else None for f in map(rule.get, ("fun", "jac"))
-    )
-    return Written(name, fun, jac, None, 0.0, 0.0 if kind == "eq" else np.inf, -1.0)
+    args = constraint.get("args", ())
+    fun = partial(_with, constraint["fun"], args)
+    jac = partial(_with, constraint["jac"], args) if callable(constraint.get("jac")) else None
+    high = 0.0 if kind == "eq" else np.inf
+    return Written(name, fun, jac, hess=None, low=0.0, high=high, sign=-1.0)
 
 
 def _with(function: Callable[..., Any], args: Any, x: Array) -> Any:
+    """Call a function with its further arguments. Unlike a lambda, a partial of this pickles."""
     return function(x, *args)
 
 
 @dataclass
 class _Differences:
-    """The derivatives that were not given, by differences within the box."""
+    """The derivatives of ``value``. Those not given are differences that stay within the box."""
 
     value: Callable[[Array], Array]
     given: Callable[[Array], Matrix] | None
+    """The user's Jacobian."""
     scale: Scale
     box: Window
 
     def jacobian(self, x: Array) -> Matrix:
-        return (
-            self.given(x) if self.given else central(self.value, x, self.scale.steps(x), self.box)
-        )
+        if self.given:
+            return self.given(x)
+        return central(self.value, x, self.scale.steps(x), self.box)
 
     def hessian(self, x: Array, y: Array) -> Matrix:
-        return central(lambda z: y @ self.jacobian(z), x, self.scale.steps(x, 1 / 4), self.box)
+        """That of ``y @ value(x)``, by differences of its gradient."""
+        steps = self.scale.steps(x, power=1 / 4)
+        return central(lambda z: y @ self.jacobian(z), x, steps, self.box)
 
 
-def curve(rule: Written, probes: Array, box: Window, widths: Callable[[Array], Array]) -> Curve:
-    """The rule with both derivatives."""
-    n, name = probes.shape[1], rule.name
-    first = UserFunction(name, rule.fun, None)(probes[0])
-    if not (m := as_floats(f"the value of {name}", first).size):
-        return linear_rows(np.empty((0, n)), np.empty(0), np.empty(0))
-    if np.asarray(first).dtype == bool:  # False would count as 0, which meets ">= 0"
+def as_curve(
+    written: Written, samples: Array, box: Window, widths: Callable[[Array], Array]
+) -> Curve:
+    """The constraint with checked values and both derivatives.
+
+    Its values at the ``samples``, one point to a row, tell how many rows it has, how precise it is,
+    and whether its Jacobian is right. ``box`` and ``widths`` are those of the set.
+    """
+    name = written.name
+    dim = samples.shape[1]
+    row_count = _count_rows(written, samples[0])
+    if row_count == 0:
+        return linear_rows(*no_rows(dim))
+    value = UserFunction(name, written.fun, (row_count,))
+    low, high = read_bounds(np.squeeze(written.low), np.squeeze(written.high), row_count)
+    if dim > DENSE_LIMIT:
+        _require_derivatives(written, dim, only_equations=bool((low == high).all()))
+
+    eps = rounding_unit(map(value, samples[:PRECISION_SAMPLES]))
+    derivatives = _Differences(value, given=None, scale=Scale(widths, eps), box=box)
+    if written.jac:
+        jacobian = UserFunction(f"the jac of {name}", written.jac, (row_count, dim))
+        if _is_derivative(jacobian, value, samples, derivatives.scale):
+            derivatives.given = jacobian
+        elif dim > DENSE_LIMIT:
+            raise ValueError(f"the jac of {name} is not the derivative of its function")
+        else:
+            warnings.warn(f"the jac of {name} is wrong, so differences replace it", stacklevel=2)
+    hessian: Callable[[Array, Array], Matrix] = derivatives.hessian
+    if written.hess:
+        hessian = UserFunction(f"the hess of {name}", written.hess, (dim, dim))
+
+    return Curve(
+        name,
+        value,
+        derivatives.jacobian,
+        hessian,
+        low,
+        high,
+        sign=written.sign,
+        eps=eps,
+        differenced=derivatives.given is None,
+    )
+
+
+def _count_rows(written: Written, x: Array) -> int:
+    """How many numbers the function returns at ``x``. Raises if they are truth values."""
+    name = written.name
+    value = UserFunction(name, written.fun, shape=None)(x)
+    count = as_floats(f"the value of {name}", value).size
+    if count > 0 and np.asarray(value).dtype == bool:  # False would count as 0, which meets ">= 0"
         raise TypeError(
             f"{name} returns True or False, but must return the number that is to be bounded: "
             "for x @ x <= 1, write NonlinearConstraint(lambda x: x @ x, -np.inf, 1)"
         )
-    value = UserFunction(name, rule.fun, (m,))
-    low, high = bounds(np.squeeze(rule.low), np.squeeze(rule.high), m)
-    if n > DENSE_LIMIT and not (rule.jac and (rule.hess or (low == high).all())):
+    return count
+
+
+def _require_derivatives(written: Written, dim: int, only_equations: bool) -> None:
+    """Raise if differences would be needed. Equations must be linear, and so need no Hessian."""
+    lacks_hessian = not written.hess and not only_equations
+    if not written.jac or lacks_hessian:
         raise ValueError(
-            f"{name} has {n} variables, too many for finite differences: write it as "
+            f"{written.name} has {dim} variables, too many for finite differences: write it as "
             "NonlinearConstraint(fun, lb, ub, jac=..., hess=...) with a sparse hess"
         )
-    scale = Scale(widths, rounding_unit(map(value, probes[:4])))
-    found = _Differences(
-        value, rule.jac and UserFunction(f"the jac of {name}", rule.jac, (m, n)), scale, box
-    )
-    if found.given and not _agrees(found, probes):
-        if n > DENSE_LIMIT:
-            raise ValueError(f"the jac of {name} is not the derivative of its function")
-        warnings.warn(f"the jac of {name} is wrong, so differences replace it", stacklevel=2)
-        found.given = None
-    hessian = UserFunction(f"the hess of {name}", rule.hess, (n, n)) if rule.hess else found.hessian
-    return Curve(
-        name, value, found.jacobian, hessian, low, high, rule.sign, scale.eps, not found.given
-    )
 
 
-def _agrees(rows: _Differences, probes: Array) -> bool:
-    """Whether the Jacobian predicts the change along short chords. A few may cross a kink."""
-    wrong, value, eps = [], rows.value, rows.scale.eps
-    for a, b in zip(probes[:8], probes[1:9]):
-        x = (a + b) / 2
-        move = (b - a) / np.max(abs(b - a) / rows.scale.steps(x), initial=2.0)
-        J, change = rows.jacobian(x), (value(x + move) - value(x - move)) / 2
-        allowed = eps**AGREES * (abs(J) @ abs(move)) + 32 * eps * abs(value(x))
-        wrong.append((abs(change - J @ move) > allowed).any())
-    return sum(wrong) <= len(wrong) // 4
+def _is_derivative(
+    jacobian: Callable[[Array], Matrix],
+    value: Callable[[Array], Array],
+    samples: Array,
+    scale: Scale,
+) -> bool:
+    """Whether ``jacobian(x) @ move`` is mostly near ``(value(x + move) - value(x - move)) / 2``.
 
-
-def equations(rows: Curve, probes: Array, box: Window, lengths: Array) -> tuple[Matrix, Array]:
-    """The rows with equal limits as ``A @ x == b``. They must be linear, or no set is convex."""
-    equal, x = np.flatnonzero(rows.low == rows.high), probes[0]
-    # Long differences are exact on a linear function.
-    A = rows.jacobian(x) if len(x) > DENSE_LIMIT else central(rows.value, x, lengths, box)
-    A = A[equal]
-    offset = rows.value(x)[equal] - A @ x
-    for y in probes:
-        stray = abs(rows.value(y)[equal] - A @ y - offset)
-        if not (
-            stray <= rows.eps**LINEAR * (abs(A) @ (abs(x) + abs(y) + lengths) + abs(offset))
-        ).all():
-            raise nonlinear_equation(rows.name)
-    return A, rows.high[equal] - offset
-
-
-def nonlinear_equation(name: str) -> ValueError:
-    return ValueError(
-        f"{name} is a nonlinear equation, so the set is not convex; "
-        "relax it to an inequality, or use it to eliminate a variable"
-    )
-
-
-def inequalities(rows: Curve, probes: Array) -> Curve:
-    """The rows without their equations, and without limits such as the 0 in ``0 <= x @ x <= 1``.
-
-    That is the limit of a two-sided row that no probe breaks, on the side that the row curves
-    away from. Its tangents would cut the set, so the methods must not see it.
+    Each ``x`` is the midpoint of two samples, and the move runs along the segment between them.
+    So the test stays in the polyhedron, and costs three values however many variables there are.
     """
-    low, high = rows.low.copy(), rows.high.copy()
-    equal, two_sided = low == high, np.isfinite(low) & np.isfinite(high)
-    if (two_sided & ~equal).any():
-        values = np.array([rows.value(x) for x in probes])
-        between = np.array([rows.value(x) for x in (probes[1:] + probes[:-1]) / 2])
-        sag, noise = (values[1:] + values[:-1]) / 2 - between, rows.eps**LINEAR * abs(between)
-        convex, concave = ~(sag < -noise).any(axis=0), ~(sag > noise).any(axis=0)
-        low[two_sided & convex & ~concave & ~(values < low).any(axis=0)] = -np.inf
-        high[two_sided & concave & ~convex & ~(values > high).any(axis=0)] = np.inf
-    low[equal], high[equal] = -np.inf, np.inf
-    return replace(rows, low=low, high=high)
+    segments = list(pairwise(samples[: JACOBIAN_TESTS + 1]))
+    failures = 0
+    for a, b in segments:
+        x = (a + b) / 2
+        # The move is at most one step of a difference in each coordinate, and half of the segment.
+        shrinkage = np.max(abs(b - a) / scale.steps(x), initial=2.0)
+        move = (b - a) / shrinkage
+        J = jacobian(x)
+        change = (value(x + move) - value(x - move)) / 2
+        tolerance = scale.eps**AGREEMENT_POWER * (abs(J) @ abs(move))
+        noise = VALUE_NOISE * scale.eps * abs(value(x))
+        if (abs(change - J @ move) > tolerance + noise).any():
+            failures += 1
+    return failures <= len(segments) // FORGIVE_ONE_IN

@@ -1,300 +1,270 @@
-"""A polyhedron cut by curved constraints."""
+"""A polyhedron cut by nonlinear constraints, which are called curves."""
 
-import math
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from copy import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
-from ..arrays import (
-    EPS,
-    Array,
-    Matrix,
-    Window,
-    dense,
-    fixed_random_points,
-    last,
-    normalised,
-    stacked,
-)
+from ..arrays import Array, Matrix, Window, last
 from ..programs.constraints import Constraints, Curve
 from ..programs.cutting import by_formula, centres
 from ..programs.interior import ACCURATE, interior_point
 from ..scale import Scale
+from .anchor import find_anchor, max_violation, measure_chords, retract_towards
 from .base import ConvexSet, pull_into
 from .box import Box
-from .curves import LINEAR, Written, curve, equations, inequalities, nonlinear_equation
-from .polyhedron import Polyhedron
+from .classify import equations, inequalities
+from .convexity import check_boundary, check_point, check_segments
+from .curves import Written, as_curve
+from .polyhedron import Polyhedron, in_window, polyhedron_from_rows
+from .rows import Rows, joined
 
-PROBES = 24  # random points at which the curves are tested, at each of these distances:
-PROBE_DISTANCES = (1.0, 1e-2, 1e2)
-MEASURED_AXES = 100  # the most axes along which the size of the set is measured
-OCTAVES = 50  # that measure looks this many doublings up and down
-TANGENT_MOVES = (1e-1, 1e-3)  # in lengths: where the boundary is tested for bending inward
-BENDS = 1e-6  # a tangent that gets this far inside, beside its length, shows a real bend
+# The curves are studied at random points. The set may be far smaller or larger than the
+# polyhedron's widths suggest, so these are drawn in boxes of several sizes. The numbers are
+# empirical.
+SAMPLE_WIDTHS = (1.0, 1e-2, 1e2)  # the boxes' widths, as multiples of the set's
+SAMPLES = 24  # in each box
+COSTLY_SAMPLES = 6  # in each box, if a sample takes a quadratic program
+SHRINK_FACTORS = (0.9, 1.0)  # a random one in this range pulls each sample off the boundary
+RETRACT_ONE_IN = 3  # of the samples, to get points of the boundary for the test of convexity
+
+NOISE_UNITS = 100  # no program is asked for an error below so many of a curve's rounding units
+
+
+class _Quadratic(NamedTuple):
+    """A convex quadratic or linear function to be minimised."""
+
+    value: Callable[[Array], float]
+    gradient: Callable[[Array], Array]
+    hessian: Matrix
 
 
 class Intersection(ConvexSet):
-    """The points of the polyhedron ``base`` that meet some curved constraints.
+    """The points of a polyhedron with ``low <= value(x) <= high`` for each of some curves.
 
-    ``anchor`` is a point of the set, strictly inside the curves if there is such a point.
-    A ``known`` point says that the set is a slice of one that has passed the tests below.
+    The projection of ``z`` solves a nonlinear program: it minimises ``|x - z|**2`` subject to all
+    the constraints. That is costly, so ``retract`` moves straight towards an inner point instead.
     """
 
-    has_constraints, cheap_projection = True, False
+    has_constraints = True
+    cheap_projection = False
+
+    base: Box | Polyhedron
+    """The polyhedron, with the curves' linear equations added to it."""
+    curves: list[Curve]
+    """The curves with all the limits that they were given. The tests of convexity use these."""
     constraints: Constraints
+    """The base, and the curves' convex inequalities. The methods use these."""
+    anchor: Array
+    """A point of the set, strictly inside the curves if such a point was found."""
+    _chords: Array
+    """About the length of the set through the anchor, along each axis."""
 
     def __init__(
-        self, base: Box | Polyhedron, rules: Sequence[Curve | Written], known: Array | None = None
+        self, base: Box | Polyhedron, curves: Sequence[Curve | Written], known: Array | None = None
     ) -> None:
-        self.base, self.dim, self.bounding_box = base, base.dim, base.bounding_box
-        self._chords = np.full(self.dim, np.inf)
-        with np.errstate(all="ignore"):  # the probes may lie where a curve is not defined
-            probes = self._probes(base.inner_point)
-            self.curves = [
-                curve(rule, probes, self.bounding_box, self.widths)
-                if isinstance(rule, Written)
-                else rule
-                for rule in rules
-            ]
-            probes = self._defined(probes)
-            self._add_equations(probes)
-            cuts = (inequalities(rows, probes) for rows in self.curves)
-            kept = tuple(c for c in cuts if np.isfinite([c.low, c.high]).any())
-            self.constraints = replace(self.base.constraints, curves=kept)
-            if self.base is not base:
-                probes = self._defined(self._probes(self.base.inner_point))
-            self.anchor = self.inner_point = self._find_anchor(probes, known)
-            self._chords = self._measure_chords()
+        """Read the curves, find an anchor, measure the set from it, and test that it is convex.
+
+        A slice of a set that has passed that test comes with a ``known`` point, and is not tested.
+        """
+        self.base = base
+        self.dim = base.dim
+        self.bounding_box = base.bounding_box
+        with np.errstate(all="ignore"):  # a sample may lie where a curve is not defined
+            samples = self._samples_around(base.inner_point)
+            self.curves = [self._as_curve(curve, samples) for curve in curves]
+            samples = self._where_defined(samples)
+
+            self.base = self._base_with_equations(samples)
+            self.constraints = replace(self.base.constraints, curves=self._inequalities(samples))
+            if self.base is not base:  # the samples do not meet the new equations
+                samples = self._where_defined(self._samples_around(self.base.inner_point))
+
+            self.anchor = self._find_anchor(samples, known)
+            self.inner_point = self.anchor
+            self._chords = measure_chords(
+                self.anchor,
+                self.constraints.curves,
+                self.bounding_box,
+                guesses=self.base.widths(self.anchor) / 2,
+            )
             if known is None:
-                self._test_convexity(np.vstack([probes, self._probes(self.anchor)]))
+                self._test_convexity(np.vstack([samples, self._samples_around(self.anchor)]))
 
-    def _probes(self, x: Array) -> Array:
-        """``x``, and random points of the polyhedron near it and far from it."""
-        rng, count = np.random.default_rng(0), PROBES if self.base.cheap_projection else PROBES // 4
-        moves = [r / 2 * self.widths(x) for r in PROBE_DISTANCES for _ in range(count)]
-        ends = [self.base.retract(x + move * rng.uniform(-1, 1, self.dim)) for move in moves]
-        return np.array([x, *(x + rng.uniform(0.9, 1) * (end - x) for end in ends)])
+    # The steps of the construction.
 
-    def _defined(self, probes: Array) -> Array:
-        for rows in self.curves:
-            probes = probes[[np.isfinite(rows.value(x)).all() for x in probes]]
-            if not len(probes):
+    def _samples_around(self, x: Array) -> Array:
+        """``x``, and then random points of the polyhedron near it and far from it, one to a row."""
+        rng = np.random.default_rng(0)
+        count = SAMPLES if self.base.cheap_projection else COSTLY_SAMPLES
+        ends = []
+        for multiple in SAMPLE_WIDTHS:
+            half_widths = multiple / 2 * self.widths(x)
+            for _ in range(count):
+                ends.append(self.base.retract(x + half_widths * rng.uniform(-1, 1, self.dim)))
+        shrunk = [x + rng.uniform(*SHRINK_FACTORS) * (end - x) for end in ends]
+        return np.array([x, *shrunk])
+
+    def _as_curve(self, curve: Curve | Written, samples: Array) -> Curve:
+        if isinstance(curve, Written):
+            return as_curve(curve, samples, self.bounding_box, self.widths)
+        return curve
+
+    def _where_defined(self, samples: Array) -> Array:
+        """The samples at which every curve is finite. Raises if there are none."""
+        for curve in self.curves:
+            defined = [np.isfinite(curve.value(x)).all() for x in samples]
+            if not any(defined):
                 raise ValueError(
-                    f"{rows.name} was NaN or infinite wherever it was tried; "
+                    f"{curve.name} was NaN or infinite wherever it was tried; "
                     "add Bounds that keep x where it is defined"
                 )
-        return probes
+            samples = samples[defined]
+        return samples
 
-    def _add_equations(self, probes: Array) -> None:
-        """Move the curves' equations, which must be linear, into the polyhedron."""
-        P, spans = self.base.constraints, self.widths(probes[0]) / 2
-        found = [
-            equations(c, probes, self.bounding_box, spans)
-            for c in self.curves
-            if any(c.low == c.high)
+    def _base_with_equations(self, samples: Array) -> Box | Polyhedron:
+        """The polyhedron with the curves' equations as further rows; itself if there are none."""
+        P = self.base.constraints
+        lengths = self.widths(samples[0]) / 2
+        new_rows = [
+            equations(curve, samples, self.bounding_box, lengths)
+            for curve in self.curves
+            if (curve.low == curve.high).any()
         ]
-        if found:
-            A, b = stacked([P.A, *(A for A, _ in found)]), np.concatenate([b for _, b in found])
-            limits = np.concatenate([P.low, b]), np.concatenate([P.high, b])
-            self.base = Polyhedron.from_rows(A, *limits, (P.lower, P.upper))
+        if not new_rows:
+            return self.base
+        rows = joined([Rows(P.A, P.low, P.high), *new_rows])
+        return polyhedron_from_rows(rows, (P.lower, P.upper))
 
-    def _excess(self, x: Array) -> Array:
-        """By how much ``x`` breaks each curved row; negative where it is strictly inside."""
-        parts = [(c, c.value(x)) for c in self.constraints.curves]
-        rows = np.concatenate([[-np.inf], *(np.fmax(c.low - v, v - c.high) for c, v in parts)])
-        return np.where(np.isnan(rows), np.inf, rows)
+    def _inequalities(self, samples: Array) -> tuple[Curve, ...]:
+        """The curves' convex inequalities. A curve that has none is left out."""
+        curves = [inequalities(curve, samples) for curve in self.curves]
+        return tuple(curve for curve in curves if np.isfinite([curve.low, curve.high]).any())
 
-    def _worst(self, x: Array) -> float:
-        return float(self._excess(x).max())
+    def _find_anchor(self, samples: Array, known: Array | None) -> Array:
+        """A point strictly inside the curves, or else any point of the set."""
+        found = find_anchor(self.constraints, self.base, samples, self.widths)
+        if found.strictly_inside:  # a mean of inner points, which any convex set would hold
+            check_point(self.curves, found.point, self.widths, "between points that meet it")
+            return found.point
+        if self.contains(found.point):
+            return found.point
+        if known is not None:
+            return known
+        raise ValueError(
+            "the set is empty, or one of its constraints is not convex: the point that comes "
+            f"nearest to meeting them all breaks one by {self._violation(found.point):.3g}"
+        )
 
-    def _find_anchor(self, probes: Array, known: Array | None) -> Array:
-        """The first probe, or the mean of a few points that are strictly inside the curves.
+    def _test_convexity(self, samples: Array) -> None:
+        """Test segments between the samples that lie in the set, and points of its boundary."""
+        inside = [x for x in samples if self._violation(x) <= 0]
+        retracted = [self._towards_anchor(x) for x in samples[::RETRACT_ONE_IN]]
+        check_segments(self.curves, inside + retracted, self.anchor, self.widths)
 
-        The interior-point method heads inside with no field to follow. Cutting planes pass kinks.
-        """
-        x, limits, seen = probes[0], self.constraints, list(probes)
+    # What is asked of any set.
 
-        def inward() -> Iterator[Array]:
-            flat = sparse.csr_array((self.dim, self.dim))
-            for y, _ in interior_point(
-                np.zeros_like, lambda y: flat, limits, x, self.widths(x) / 2
-            ):
-                if np.isfinite(y).all():
-                    seen.append(self.base.retract(y))
-                    yield seen[-1]
-
-        cuts = centres(lambda y, axes: None, limits, x, Scale(self.widths))
-        for points in ([x], probes, inward(), cuts):
-            if inside := list(islice((y for y in points if self._worst(y) < 0), 3)):
-                self._require(x := np.mean(inside, axis=0), "between points that meet it")
-                return x
-        if self.contains(x := min(seen, key=self._worst)):
+    def nearest(self, z: Array, w: Array | None = None) -> Array:
+        """Project onto the polyhedron. If that breaks a curve, solve the nonlinear program."""
+        x = self.base.nearest(z, w)
+        if self._violation(x) <= 0:
             return x
-        if known is None:
-            raise ValueError(
-                "the set is empty, or one of its constraints is not convex: the point that comes "
-                f"nearest to meeting them all breaks one by {self._worst(x):.3g}"
-            )
-        return known
-
-    def _measure_chords(self) -> Array:
-        """Along each axis through the anchor, how far the set lets one go, to a factor of 2."""
-        spans, (lo, hi) = self.base.widths(self.anchor) / 2, self.bounding_box
-
-        def chord(i: int, sign: int) -> float:
-            def inside(octave: int) -> bool:
-                y = self.anchor.copy()
-                y[i] = np.clip(y[i] + sign * spans[i] * 2.0**octave, lo[i], hi[i])
-                return self._worst(y) <= 0
-
-            octave, step = 0, 1 if inside(0) else -1
-            while abs(octave) < OCTAVES and inside(octave + step) == (step > 0):
-                octave += step
-            room = abs((hi if sign > 0 else lo)[i] - self.anchor[i])
-            return min(spans[i] * 2.0**octave, room) if abs(octave) < OCTAVES else room
-
-        axes = range(0, self.dim, 1 + self.dim // (MEASURED_AXES + 1))
-        chords = np.array([2 * max(chord(i, 1), chord(i, -1)) for i in axes])
-        chords[chords == 0] = np.inf  # a fixed variable
-        return chords if len(chords) == self.dim else np.full(self.dim, chords.max())
-
-    def _test_convexity(self, probes: Array) -> None:
-        """Points between two points of a convex set lie in it."""
-        inside = [x for x in probes if self._worst(x) <= 0]
-        points = [*inside, *(self._retract(x) for x in probes[:: len(PROBE_DISTANCES)])]
-        for k, a in enumerate(points):
-            for b, t in zip(
-                (self.anchor, points[k - 1], points[k // 2]), fixed_random_points(len(points), 3)[k]
-            ):
-                self._require(a + (0.25 + t / 2) * (b - a), "between two points that meet it")
-
-    def _require(self, x: Array, where: str) -> None:
-        """Raise if ``x``, which a convex set would hold, breaks a constraint as it was given."""
-        for rows in self.curves:
-            value = rows.value(x)
-            excess = np.maximum(rows.low - value, value - rows.high)
-            if not (excess > 0).any():
-                continue
-            broken = excess > rows.eps**LINEAR * (
-                abs(rows.jacobian(x)) @ (abs(x) + Scale(self.widths).lengths(x))
-            )
-            if (broken & (rows.low == rows.high)).any():
-                raise nonlinear_equation(rows.name)
-            if broken.any():
-                raise _not_convex(rows.name, f"it is broken at {_shown(x)}, {where}")
+        weights = np.ones(self.dim) if w is None else (w.max() / w) ** 2
+        # The value is (|y - z|**2 - |x - z|**2) / 2 in the weighted norm. As a product, it keeps
+        # its digits when z is far away.
+        distance = _Quadratic(
+            value=lambda y: float((weights * (y - x)) @ (y + x - 2 * z)) / 2,
+            gradient=lambda y: weights * (y - z),
+            hessian=sparse.diags_array(weights, format="csr"),
+        )
+        return self._minimise(distance, self.constraints, start=self._towards_anchor(x))
 
     def confirm_convex(self, x: Array) -> None:
-        """A tangent to a convex set does not enter it on both sides of the point of contact."""
-        self._require(x, "inside its other limit")
-        lengths, (lo, hi) = Scale(self.widths).lengths(x), self.bounding_box
-        for rows in self.constraints.curves:
-            value, normals = rows.value(x), rows.jacobian(x)
-            slopes = abs(normals) @ lengths
-            slack = np.minimum(value - rows.low, rows.high - value)
-            for i in np.flatnonzero(slack < BENDS * slopes)[:PROBES]:
-                normal = normalised(dense(normals[[i]])[0] * lengths)
-                sign = 1.0 if rows.high[i] - value[i] == slack[i] else -1.0
-                assert normal is not None  # the slope is positive
-                for v, t in zip(fixed_random_points(8, self.dim) - 0.5, 4 * TANGENT_MOVES):
-                    move = t * lengths * (v - (v @ normal) * normal)
-                    if (abs(move) <= np.minimum(x - lo, hi - x)).all():
-                        rise = max(sign * (rows.value(x + m)[i] - value[i]) for m in (move, -move))
-                        if rise < -BENDS * (rows.eps / EPS) ** 0.5 * t * slopes[i]:
-                            raise _not_convex(rows.name, f"its boundary bends in at {_shown(x)}")
+        """Test the limits that were dropped as idle, and then the boundary at ``x``."""
+        check_point(self.curves, x, self.widths, "inside its other limit")
+        lengths = Scale(self.widths).lengths(x)
+        for curve in self.constraints.curves:
+            check_boundary(curve, x, lengths, self.bounding_box)
 
     @cached_property
     def bounded(self) -> bool:
+        """Whether the polyhedron is. Values of a curve cannot prove that it closes the set."""
         return self.base.bounded
 
     @cached_property
     def size(self) -> float:
-        chords = self._chords[np.isfinite(self._chords)]
-        return max(self.base.size, np.abs(self.anchor).max(), chords.max(initial=0.0))
+        longest_chord = self._chords[np.isfinite(self._chords)].max(initial=0.0)
+        return max(self.base.size, np.abs(self.anchor).max(), longest_chord)
 
     def widths(self, x: Array) -> Array:
-        w, (lo, hi) = self.base.widths(x), self.bounding_box
-        measured = np.where(np.isfinite(hi - lo), np.minimum(w, self._chords), self._chords)
-        if not np.isfinite(measured).any() or not hasattr(self, "anchor"):
-            return w
-        return np.where(np.isfinite(measured), np.maximum(measured, abs(x - self.anchor)), w)
+        """The chords through the anchor, where they are finite; elsewhere the polyhedron's widths.
+
+        The set is at least as wide as the distance from the anchor to ``x``, so that counts too.
+        """
+        of_base = self.base.widths(x)
+        if not hasattr(self, "_chords"):  # the construction has not measured them yet
+            return of_base
+        lower, upper = self.bounding_box
+        # Between two finite bounds, the polyhedron's width is a true limit and not only a guess.
+        has_both_bounds = np.isfinite(upper - lower)
+        chords = np.where(has_both_bounds, np.minimum(of_base, self._chords), self._chords)
+        measured = np.isfinite(chords)
+        if not measured.any():
+            return of_base
+        return np.where(measured, np.maximum(chords, abs(x - self.anchor)), of_base)
 
     def middle(self) -> Array:
         return self.anchor
 
     def retract(self, z: Array) -> Array:
-        return self._retract(self.base.retract(z))
-
-    def _retract(self, x: Array) -> Array:
-        """The last point of the set on the way from the anchor to ``x``, a point of the base."""
-        if self._worst(x) <= 0:
-            return x
-        depths, inside = -self._excess(self.anchor), self.anchor
-        if not depths.min() > 0:  # the set has no point strictly inside its curves
-            return inside
-
-        def excess(t: float) -> float:
-            nonlocal inside
-            y = np.clip((1 - t) * x + t * self.anchor, *self.bounding_box)
-            worst = np.fmax.reduce(self._excess(y) / depths)  # a row without limits gives NaN
-            inside = y if worst <= 0 else inside  # the bracket only ever shrinks
-            return math.asinh(min(worst, sys.float_info.max))
-
-        with np.errstate(invalid="ignore"):
-            brentq(excess, 0.0, 1.0, xtol=EPS, rtol=4 * EPS, disp=False)
-        return inside
-
-    def nearest(self, z: Array, w: Array | None = None) -> Array:
-        x = self.base.nearest(z, w)
-        if self._worst(x) <= 0:
-            return x
-        weights = np.ones(self.dim) if w is None else (w.max() / w) ** 2
-        return self._minimise(
-            lambda y: float(weights * (y - x) @ (y + x - 2 * z)) / 2,
-            lambda y: weights * (y - z),
-            sparse.diags_array(weights, format="csr"),
-            self._retract(x),
-        )
+        """Retract onto the polyhedron, and then move towards the anchor until the curves hold."""
+        return self._towards_anchor(self.base.retract(z))
 
     def minimise_linear(self, g: Array, x: Array, window: Window) -> Array:
+        """Minimise on the polyhedron. If that breaks a curve, solve the nonlinear program."""
         y = self.base.minimise_linear(g, x, window)
-        if self._worst(y) <= 0:
+        if self._violation(y) <= 0:
             return y
-        part = copy(self)
-        if not self.bounded:
-            lower, upper = np.minimum(window[0], x), np.maximum(window[1], x)
-            part.constraints = replace(self.constraints, lower=lower, upper=upper)
-        flat = sparse.csr_array((self.dim, self.dim))
-        y = part._minimise(lambda y: float(g @ (y - x)), lambda y: g, flat, x)
-        return y if self.bounded else pull_into(x, y, window)
+        cost = _Quadratic(
+            value=lambda y: float(g @ (y - x)),
+            gradient=lambda y: g,
+            hessian=sparse.csr_array((self.dim, self.dim)),
+        )
+        if self.bounded:
+            return self._minimise(cost, self.constraints, start=x)
+        y = self._minimise(cost, in_window(self.constraints, x, window), start=x)
+        return pull_into(x, y, window)  # the last retraction may have left the window
 
-    def _minimise(
-        self,
-        f: Callable[[Array], float],
-        gradient: Callable[[Array], Array],
-        hessian: Matrix,
-        x: Array,
-    ) -> Array:
-        """Minimise a convex quadratic from a point ``x`` of the set, past kinks in the curves."""
-        limits, lengths = self.constraints, self.widths(x) / 2
-        y, error = last(interior_point(gradient, lambda y: hessian, limits, x, lengths))
+    # Helpers of the methods above.
+
+    def _violation(self, x: Array) -> float:
+        return max_violation(self.constraints.curves, x)
+
+    def _towards_anchor(self, x: Array) -> Array:
+        return retract_towards(self.anchor, x, self.constraints.curves, self.bounding_box)
+
+    def _minimise(self, objective: _Quadratic, constraints: Constraints, start: Array) -> Array:
+        """Minimise subject to the constraints, from a point of the set.
+
+        The interior-point method is quick, but needs smooth curves. If it falls short, as it does
+        at a kink, cutting planes go on from the best point so far. Both meet the constraints only
+        up to a tolerance, so the answer is retracted.
+        """
+        lengths = self.widths(start) / 2
+        iterates = interior_point(
+            objective.gradient, lambda y: objective.hessian, constraints, start, lengths
+        )
+        y, error = last(iterates)
+        best = start
         if np.isfinite(y).all():
-            if error <= max(ACCURATE, *(100 * rows.eps for rows in limits.curves)):
+            noise = NOISE_UNITS * max(curve.eps for curve in constraints.curves)
+            if error <= max(ACCURATE, noise):
                 return self.retract(y)
-            x = min(x, self.retract(y), key=f)
-        cuts = centres(by_formula(gradient), limits, x, Scale(self.widths))
-        return self.retract(min(chain([x], cuts), key=f))
-
-
-def _shown(x: Array) -> str:
-    return np.array2string(x, threshold=8, precision=6)
-
-
-def _not_convex(name: str, reason: str) -> ValueError:
-    return ValueError(f"{name} is not convex: {reason}. quasieq needs a convex set")
+            best = min(start, self.retract(y), key=objective.value)
+        slopes = by_formula(objective.gradient)
+        analytic_centres = centres(slopes, constraints, best, Scale(self.widths))
+        return self.retract(min(chain([best], analytic_centres), key=objective.value))
