@@ -11,7 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import quasieq as qe
 
-inf, PLANE = np.inf, qe.Box(None, None, 2)
+inf = np.inf
+PLANE = qe.Box(None, None, 2)
 
 
 def square(x):
@@ -63,13 +64,16 @@ def test_every_method_works_on_an_intersection(method):
 @given(st.integers(0, 10**6), st.integers(2, 6))
 def test_a_linear_function_on_an_ellipsoid(seed, n):
     rng = np.random.default_rng(seed)
-    M, c, centre = rng.normal(size=(n, n)), rng.normal(size=n), 10 * rng.normal(size=n)
+    M = rng.normal(size=(n, n))
+    c = rng.normal(size=n)
+    centre = 10 * rng.normal(size=n)
     Q = M @ M.T + 0.1 * np.eye(n)
     C = [
         qe.Box(None, None, n),
         NonlinearConstraint(lambda x: (x - centre) @ Q @ (x - centre), 0, 1),
     ]
-    result, depth = qe.solve(qe.Minimization(c.dot, C)), (c @ np.linalg.solve(Q, c)) ** 0.5
+    result = qe.solve(qe.Minimization(c.dot, C))
+    depth = (c @ np.linalg.solve(Q, c)) ** 0.5  # how far c @ x can fall from the centre
     assert result.success and result.fun == pytest.approx(c @ centre - depth, abs=1e-6 * depth)
     assert result.multipliers[1] == pytest.approx([depth / 2], rel=1e-3)
 

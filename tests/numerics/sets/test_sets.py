@@ -1,3 +1,5 @@
+"""Projections and tangent cones of each kind of set, and the errors for bad sets."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,7 +17,8 @@ SETS = sets()
 @given(z=points, other=points)
 def test_projection_is_idempotent_and_obtuse(name, z, other):
     C = SETS[name]
-    x, y = C.project(z), C.project(other)
+    x = C.project(z)
+    y = C.project(other)
     assert np.allclose(C.project(x), x, atol=1e-12)
     assert (z - x) @ (y - x) <= 1e-9
 
@@ -29,9 +32,12 @@ def test_simplex_agrees_with_the_quadratic_program(z):
 @given(seed=st.integers(0, 10**6), unit=st.sampled_from([1e-6, 1, 1e6]))
 def test_polyhedron_with_redundant_rows_in_any_unit(seed, unit):
     rng = np.random.default_rng(seed)
-    A, E, inside = rng.normal(size=(12, 6)), rng.normal(size=(2, 6)), unit * rng.normal(size=6)
-    A, E = np.vstack([A, 2 * A[:3]]), np.vstack([E, E.sum(axis=0)])
-    b = A @ inside + unit * rng.integers(0, 2, 15)
+    A = rng.normal(size=(12, 6))
+    A = np.vstack([A, 2 * A[:3]])
+    E = rng.normal(size=(2, 6))
+    E = np.vstack([E, E.sum(axis=0)])
+    inside = unit * rng.normal(size=6)
+    b = A @ inside + unit * rng.integers(0, 2, 15)  # about half of the rows are active there
     z = 100 * unit * rng.normal(size=6)
     x = qe.Polyhedron(A, b, E, E @ inside).project(z)
     assert (A @ x <= b + 1e-9 * unit).all()
@@ -43,7 +49,8 @@ def test_polyhedron_with_redundant_rows_in_any_unit(seed, unit):
 @given(z=points, v=points)
 def test_tangent_cone_is_the_projections_derivative(name, z, v):
     C = qe.Product(SETS[name])
-    x, v = C.project(z.round(1)), v.round(1) / 50
+    x = C.project(z.round(1))
+    v = v.round(1) / 50
     assert np.allclose(C.tangent(x, v), (C.project(x + 1e-7 * v) - x) / 1e-7, atol=1e-4)
 
 
