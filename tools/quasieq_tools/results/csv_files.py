@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMULA = ("=", "+", "-", "@")  # a spreadsheet evaluates a cell that begins with one of these
-ROWS_AT_ONCE = 10_000
+FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet evaluates a cell that begins with one
+NUMBER_OR_DASH = re.compile(r"[-+]?[\d.]*(e[-+]?\d+)?%?")  # harmless, though it may begin so too
+ROWS_AT_ONCE = 10_000  # which bounds the memory that a piece takes
 
 
 def encoded(rows: Iterable[Iterable[Any]], errors: str = "strict") -> Iterator[bytes]:
@@ -34,12 +35,15 @@ def of_records(records: NDArray[np.void]) -> Iterator[bytes]:
 
 
 def inert(value: Any) -> Any:
-    """A cell. Text that a spreadsheet would evaluate gets its mark for plain text."""
+    """A value as a cell that no spreadsheet evaluates.
+
+    The text ``=1+1`` gets a leading apostrophe, which is a spreadsheet's mark for plain text.
+    """
     if not isinstance(value, str):
         return value
     if "\r" in value:  # csv would leave a lone carriage return unquoted
         value = re.sub(r"\r\n?", "\n", value)
-    if not value.lstrip().startswith(FORMULA):
-        return value
-    harmless = re.fullmatch(r"[-+]?[\d.]*(e[-+]?\d+)?%?", value)  # a number, or a dash for none
-    return value if harmless else f"'{value}"
+    looks_like_formula = value.lstrip().startswith(FORMULA_STARTS)
+    if looks_like_formula and not NUMBER_OR_DASH.fullmatch(value):
+        return f"'{value}"
+    return value
