@@ -14,17 +14,25 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 from pybtex.database import BibliographyData, parse_string
 
-# What can be referred to, in prose. Code is matched too, so that it is passed over.
+# What can be referred to, in prose.
 LABELLED = re.compile(
-    r"""^```(?!\{(?!eval-rst))(?s:.*?)^```$
-    | ^(?:\((?P<target>[\w:-]+)\)=\n+)? \#+[ ](?P<heading>.+)
-    | ^\((?P<spot>[\w:-]+)\)=$
-    | ^[ ]*[:`]{3,}\{prf:(?!proof)(?P<kind>\w+)\}.*\n (?P<options>(?:[ ]*:[\w-]+:.*\n)*)
-    | \$\$[ ]*\((?P<equation>[\w:-]+)\)
+    r"""
+    # A block of code or of reST, which is matched only so that it is passed over.
+      ^```(?!\{(?!eval-rst)) (?s:.*?) ^```$
+    # A heading, perhaps below a label: (label)=
+    | ^(?:\((?P<heading_label>[\w:-]+)\)=\n+)? \#+[ ](?P<heading>.+)
+    # Such a label before anything else.
+    | ^\((?P<lone_label>[\w:-]+)\)=$
+    # A statement such as :::{prf:lemma}, and the lines of its options, such as :label: name
+    | ^[ ]*[:`]{3,}\{prf:(?!proof)(?P<statement>\w+)\}.*\n (?P<options>(?:[ ]*:[\w-]+:.*\n)*)
+    # The end of a numbered equation: $$ (label)
+    | \$\$[ ]*\((?P<equation_label>[\w:-]+)\)
     """,
     re.MULTILINE | re.VERBOSE,
 )
-SHOWN = re.compile(r'page\.(figure|interactive|table)\(\s*"([\w-]+)"')
+LABEL_OPTION = re.compile(r":label: *(\S+)")
+# What can be referred to, in code: page.figure("name", ...) and the like.
+SHOWN = re.compile(r'page\.(?P<method>figure|interactive|table)\(\s*"(?P<name>[\w-]+)"')
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,8 @@ class Page:
 
     @property
     def title(self) -> str:
-        return [*re.findall(r"^# (.+)", self.text, re.MULTILINE), self.stem][0]
+        heading = re.search(r"^# (.+)", self.text, re.MULTILINE)
+        return heading[1] if heading else self.stem
 
     @property
     def executable(self) -> bool:
@@ -52,7 +61,10 @@ class Page:
 
     @property
     def small_parameters(self) -> dict[str, object]:
-        """What a long chapter opens with in the browser: its parameters cell's option `browser`."""
+        """The values that a long chapter opens with in the browser, so that it ends soon there.
+
+        The author gives them in the option `browser` of the parameters cell.
+        """
         return dict(parameters_cell(self.read()).metadata.get("browser", {}))
 
     def read(self) -> NotebookNode:
@@ -61,7 +73,11 @@ class Page:
 
 @dataclass(frozen=True)
 class Place:
-    """Where a reference leads: its name in the book, and its page, anchor and section."""
+    """Where a reference leads.
+
+    `text` is what the book calls it, such as "Lemma 3.2". `anchor` is its name in the address of
+    the built page, and `section` is the heading above it.
+    """
 
     text: str
     page: Page
@@ -80,30 +96,35 @@ class Book:
     @classmethod
     def at(cls, root: Path) -> "Book":
         """The Jupyter Book whose ``_toc.yml`` and ``_config.yml`` are in this folder."""
-        toc, config = (
-            yaml.safe_load((root / name).read_bytes()) for name in ("_toc.yml", "_config.yml")
+        toc = yaml.safe_load((root / "_toc.yml").read_bytes())
+        config = yaml.safe_load((root / "_config.yml").read_bytes()) or {}
+        bib_files = config.get("bibtex_bibfiles", ())
+        numbered_parts = [part for part in toc.get("parts", ()) if part.get("numbered")]
+        return cls(
+            pages=[Page(name, root) for name in _listed(toc) if (root / f"{name}.md").is_file()],
+            bib_files=[root / name for name in bib_files],
+            numbered=list(_listed(numbered_parts)),
         )
-        names = (name for name in _listed(toc) if (root / f"{name}.md").is_file())
-        files = (config or {}).get("bibtex_bibfiles", ())
-        numbered = list(_listed([part for part in toc.get("parts", ()) if part.get("numbered")]))
-        return cls([Page(name, root) for name in names], [root / name for name in files], numbered)
 
     @cached_property
     def bibliography(self) -> BibliographyData:
-        return parse_string("\n".join(path.read_text("utf-8") for path in self.bib_files), "bibtex")
+        text = "\n".join(path.read_text("utf-8") for path in self.bib_files)
+        return parse_string(text, "bibtex")
 
     @cached_property
     def places(self) -> dict[str, Place]:
-        return _places(self.pages, self.numbered)
+        """Where each label leads. A whole page is listed under the name of its file.
 
-
-def _listed(toc: Any) -> Iterator[str]:
-    """The pages that a table of contents names, however deep."""
-    if isinstance(toc, dict):
-        yield from (str(toc[key]).removesuffix(".md") for key in ("root", "file") if key in toc)
-        toc = list(toc.values())
-    for item in toc if isinstance(toc, list) else ():
-        yield from _listed(item)
+        Statements and equations are numbered as Sphinx does it: each numbered chapter counts its
+        own, and all other pages share one count.
+        """
+        chapters = {name: _Numbering(f"{self.numbered.index(name) + 1}.") for name in self.numbered}
+        elsewhere = _Numbering(prefix="")
+        places = {}
+        for page in self.pages:
+            places[f"{page.stem}.md"] = Place(page.title, page)
+            places |= _places_in(page, chapters.get(page.name, elsewhere))
+        return places
 
 
 def parameters_cell(notebook: NotebookNode) -> NotebookNode:
@@ -112,43 +133,75 @@ def parameters_cell(notebook: NotebookNode) -> NotebookNode:
     return next(tagged, new_code_cell())
 
 
-def _places(pages: list[Page], numbered: list[str]) -> dict[str, Place]:
-    """Every label. Statements and equations are numbered as Sphinx does, by chapter if it can."""
-    found, counts = {}, Counter[tuple[str, str]]()
-    for page in pages:
-        found[f"{page.stem}.md"], section = Place(page.title, page), ""
-        chapter = f"{numbered.index(page.name) + 1}." if page.name in numbered else ""
-        for cell in page.read().cells:
-            if cell.cell_type == "code":
-                # A notebook's figures and tables bear no numbers, so they go by their section.
-                for call, name in SHOWN.findall(cell.source):
-                    kind = "table" if call == "table" else "figure"
-                    label, text = (
-                        f"{kind[:3]}-{name}",
-                        f"the {kind} under “{section or page.title}”",
-                    )
-                    found[label] = Place(text, page, label, section)
-                continue
-            for match in LABELLED.finditer(cell.source):
-                section = match["heading"] or section
-                if label := match["target"] or match["spot"]:
-                    found[label] = Place(section, page, _anchor(label), section)
-                elif label := match["equation"]:
-                    counts[chapter, "equation"] += 1
-                    anchor = _anchor(f"equation-{label}")
-                    found[label] = Place(
-                        f"({chapter}{counts[chapter, 'equation']})", page, anchor, section
-                    )
-                elif kind := match["kind"]:
-                    text = kind.title()
-                    if ":nonumber:" not in match["options"]:
-                        counts[chapter, kind] += 1
-                        text += f" {chapter}{counts[chapter, kind]}"
-                    for label in re.findall(r":label: *(\S+)", match["options"]):
-                        found[label] = Place(text, page, label, section)
-    return found
+def _listed(toc: Any) -> Iterator[str]:
+    """The pages that a table of contents names, however deep."""
+    if isinstance(toc, dict):
+        for key in ("root", "file"):
+            if key in toc:
+                yield str(toc[key]).removesuffix(".md")
+        for value in toc.values():
+            yield from _listed(value)
+    elif isinstance(toc, list):
+        for item in toc:
+            yield from _listed(item)
+
+
+class _Numbering:
+    """Gives out numbers such as 3.1 and 3.2, separately for lemmas, for equations, and so on."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.counts: Counter[str] = Counter()
+
+    def next(self, kind: str) -> str:
+        self.counts[kind] += 1
+        return f"{self.prefix}{self.counts[kind]}"
+
+
+def _places_in(page: Page, numbering: _Numbering) -> dict[str, Place]:
+    """The labels of one page, from top to bottom."""
+    places: dict[str, Place] = {}
+    section = ""  # the last heading so far
+    for cell in page.read().cells:
+        if cell.cell_type == "code":
+            places |= _places_in_code(cell.source, page, section)
+            continue
+        for match in LABELLED.finditer(cell.source):
+            if match["heading"]:
+                section = match["heading"]
+            if label := match["heading_label"] or match["lone_label"]:
+                places[label] = Place(section, page, _anchor(label), section)
+            elif label := match["equation_label"]:
+                number = numbering.next("equation")
+                places[label] = Place(f"({number})", page, _anchor(f"equation-{label}"), section)
+            elif kind := match["statement"]:
+                text = kind.title()
+                if ":nonumber:" not in match["options"]:
+                    text += f" {numbering.next(kind)}"
+                for label in LABEL_OPTION.findall(match["options"]):
+                    places[label] = Place(text, page, anchor=label, section=section)
+    return places
+
+
+def _places_in_code(source: str, page: Page, section: str) -> dict[str, Place]:
+    """The figures and tables that a cell shows.
+
+    In a notebook they bear no numbers, so a reference names them by their section.
+    """
+    places = {}
+    for call in SHOWN.finditer(source):
+        heading = section or page.title
+        if call["method"] == "table":
+            label = f"tab-{call['name']}"
+            text = f"the table under “{heading}”"
+        else:
+            label = f"fig-{call['name']}"
+            text = f"the figure under “{heading}”"
+        places[label] = Place(text, page, anchor=label, section=section)
+    return places
 
 
 def _anchor(label: str) -> str:
-    """The name that Sphinx gives a label in a page's address."""
-    return re.sub(r"[^a-z0-9]+", "-", label.lower()).lstrip("-0123456789").rstrip("-")
+    """The name that Sphinx gives a label in a page's address: ``2_Step:size`` is ``step-size``."""
+    hyphenated = re.sub(r"[^a-z0-9]+", "-", label.lower())
+    return hyphenated.lstrip("-0123456789").rstrip("-")
