@@ -152,7 +152,8 @@ def test_in_jupyter_an_edit_replaces_unless_the_name_may_be_anothers(
 ):
     monkeypatch.setenv("JPY_SESSION_NAME", str(tmp_path / name))
     monkeypatch.delattr(sys.modules["__main__"], "__file__", raising=False)
-    monkeypatch.setattr(session, "_first_code", session._first_code.__wrapped__)  # new kernels
+    uncached = session._code_at_first_save.__wrapped__  # as in a new kernel each time
+    monkeypatch.setattr(session, "_code_at_first_save", uncached)
     for value in "12":
         code = f"{IMPORT}p = Page(out); p.table('t', [{{'a': {value}}}]); p.save()"
         monkeypatch.setattr(session, "_cells", lambda code=code: [code])

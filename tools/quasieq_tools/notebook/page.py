@@ -25,13 +25,16 @@ from . import session
 from .player import player
 
 STRICT = "QUASIEQ_STRICT"  # the environment variable that makes a false claim an error
-LOOK = ("figure_width", "figure_font")
-SHOWN, PIXELS = 640, 1000  # across a figure on the screen, and in its image
+LOOK = ("figure_width", "figure_font")  # the parameters that are passed on to ``plots.fit``
+SCREEN_WIDTH = 640  # pixels across a figure as it is shown
+IMAGE_WIDTH = 1000  # pixels across its image, which has more so as to stay sharp on a fine screen
+MAX_LISTED = 8  # a note shows only the two ends of an array with more entries than this
+UNWRAPPED = 999  # a width of line at which NumPy keeps such an array on one line
 
 
 def say(text: str) -> None:
     """Show a paragraph of Markdown, so that prose can hold computed numbers."""
-    text = " ".join(text.split())
+    text = _one_line(text)
     _display(text, {"text/markdown": text})
 
 
@@ -48,14 +51,6 @@ def folded(title: str) -> Iterator[None]:
             _display(text, {"text/html": f"<details>{fold}</details>"})
 
 
-def _display(text: str, rich: dict[str, str], **metadata: Any) -> None:
-    """A notebook shows the richest form that it knows, and a script prints the text."""
-    if get_ipython():
-        display({"text/plain": text, **rich}, metadata=metadata, raw=True)
-    else:
-        print(text)
-
-
 class Page:
     """One notebook's run. Give it every parameter; their checked values are in ``parameters``.
 
@@ -68,10 +63,10 @@ class Page:
         values = clean({**parameters, "out_dir": out_dir})
         folder = values.pop("out_dir")
         self._look = {name: values[name] for name in LOOK if name in values}
-        plots.checked_look(**self._look)
+        plots.checked_look(**self._look)  # so that a bad one is refused before any work
         self._folder: Path | None = saving.prepare(folder, "out_dir") if folder else None
-        self._files: dict[str, saving.Content] = {}
-        self._noted: set[tuple[int, str]] = set()
+        self._files: dict[str, saving.Content] = {}  # what ``save`` will write
+        self._noted: set[tuple[int, str]] = set()  # false claims: the cell's number, and the text
         self.parameters = SimpleNamespace(**values)
 
     def claim(self, holds: Any, text: str, /, **found: Any) -> bool:
@@ -82,15 +77,16 @@ class Page:
         """
         if np.all(holds):
             return True
-        note = f"The text claims that {' '.join(text.split())}. That does not hold in this run"
+        note = f"The text claims that {_one_line(text)}. That does not hold in this run"
         values = [f"{name.replace('_', ' ')} = {_brief(value)}" for name, value in found.items()]
-        given = f", which gives {', '.join(values)}." if values else "."
+        ending = f", which gives {', '.join(values)}." if values else "."
         if os.getenv(STRICT) == "1":
-            raise AssertionError(note + given)
-        once = getattr(get_ipython(), "execution_count", 0), text  # a cell, even in a loop
-        if once not in self._noted:
-            self._noted.add(once)
-            _display(note + given, {"text/markdown": f"> **Note.** {note}{as_markdown(given)}"})
+            raise AssertionError(note + ending)
+        # A claim in a loop may fail many times, but gets one note each time that its cell is run.
+        cell_number = getattr(get_ipython(), "execution_count", 0)
+        if (cell_number, text) not in self._noted:
+            self._noted.add((cell_number, text))
+            _display(note + ending, {"text/markdown": f"> **Note.** {note}{as_markdown(ending)}"})
         return False
 
     def figure(self, name: str, fig: Figure, caption: str, alt: str) -> None:
@@ -98,7 +94,7 @@ class Page:
 
         In the ``caption``, ``$...$`` is a formula. ``alt`` is read out by screen readers.
         """
-        self._show(name, fig, caption, alt, {})
+        self._show(name, fig, caption, alt, richer={})
 
     def interactive(self, name: str, caption: str, alt: str, **scene: Any) -> None:
         """Show a figure with sliders. Print, and the stored files, get its opening frame.
@@ -108,21 +104,23 @@ class Page:
         top); ``legend``, from labels to colours; and ``titles``, one for each panel.
         A button plays the first slider.
         """
-        markup, fig = player(alt=" ".join(alt.split()), **scene)
-        self._show(name, fig, caption, alt, {"text/html": markup})
+        markup, still = player(alt=_one_line(alt), **scene)
+        self._show(name, still, caption, alt, richer={"text/html": markup})
 
-    def _show(self, name: str, fig: Figure, caption: str, alt: str, more: dict[str, str]) -> None:
-        caption, alt = " ".join(caption.split()), " ".join(alt.split())
+    def _show(self, name: str, fig: Figure, caption: str, alt: str, richer: dict[str, str]) -> None:
+        """Keep a figure's files, and show it as an image, or in a ``richer`` form where one can."""
+        caption = _one_line(caption)
+        alt = _one_line(alt)
         plots.fit(fig, **self._look)
         if self._folder:
             self._files |= plots.figure_files(name, fig, Math(caption))
-        png = base64.b64encode(plots.render(fig, "png", PIXELS / fig.get_figwidth())).decode()
-        notes = {"figure": {"name": f"fig-{name}", "caption": caption}, "image": {"alt": alt}}
-        _display(
-            caption, {"image/png": png, **more}, quasieq=notes, **{"image/png": {"width": SHOWN}}
-        )
+
+        png = plots.render(fig, "png", dpi=IMAGE_WIDTH / fig.get_figwidth())
+        forms = {"image/png": base64.b64encode(png).decode(), **richer}
+        for_book = {"figure": {"name": f"fig-{name}", "caption": caption}, "image": {"alt": alt}}
+        _display(caption, forms, {"quasieq": for_book, "image/png": {"width": SCREEN_WIDTH}})
         if get_ipython():  # Jupyter shows no captions, so it gets one that the book leaves out
-            _display(caption, {"text/markdown": caption}, quasieq={"hide": True})
+            _display(caption, {"text/markdown": caption}, {"quasieq": {"hide": True}})
 
     def table(
         self,
@@ -136,37 +134,74 @@ class Page:
         In the ``caption``, ``$...$`` is a formula. The ``options`` are those of :class:`Table`.
         """
         if caption is not None:
-            options["caption"] = Math(" ".join(caption.split()))
-        table = dataclasses.replace(rows if isinstance(rows, Table) else Table(rows), **options)
+            options["caption"] = Math(_one_line(caption))
+        table = rows if isinstance(rows, Table) else Table(rows)
+        table = dataclasses.replace(table, **options)
         self._files |= table.files(name)
-        notes = {"table": {"name": f"tab-{name}"}} if table.caption else {}
-        _display(str(table), {"text/markdown": table._repr_markdown_()}, quasieq=notes)
+        for_book = {"table": {"name": f"tab-{name}"}} if table.caption else {}
+        _display(str(table), {"text/markdown": table._repr_markdown_()}, {"quasieq": for_book})
 
     def save(self, experiment: Experiment | None = None) -> None:
         """Write all that was kept into ``out_dir``, with an experiment's rows if one is given.
 
         Only this notebook's own earlier files are replaced. Any other in the way is renamed.
         """
-        if self._folder:
-            files = self._files | (experiment._files() if experiment else {})
-            used = experiment.parameters if isinstance(experiment, Experiment) else {}
-            origin = getattr(experiment, "origin", None)
-            record = store.provenance(vars(self.parameters) | used, origin)
-            if sources := getattr(experiment, "sources", None):  # of a comparison's own methods
-                record["sources"] = sources
-            saving.publish(self._folder, session.producer(list(files)), files, record, _tell)
+        if not self._folder:
+            return
+        files = dict(self._files)
+        if experiment:
+            files |= experiment._files()
+        record = self._provenance(experiment)
+        producer = session.producer(list(files))
+        saving.publish(self._folder, producer, files, record, tell=_tell)
+
+    def _provenance(self, experiment: Experiment | None) -> dict[str, Any]:
+        """The record of this run. A comparison may stand in for the experiment."""
+        parameters = dict(vars(self.parameters))
+        if isinstance(experiment, Experiment):  # whose rows are read back by these parameters
+            parameters |= experiment.parameters
+        record = store.provenance(parameters, origin=getattr(experiment, "origin", None))
+        if sources := getattr(experiment, "sources", None):  # of a comparison's own methods
+            record["sources"] = sources
+        return record
 
 
-def _brief(value: Any) -> str:
-    if np.asarray(value, object).ndim == 0 and not isinstance(value, float | np.floating):
-        return str(value)
-    digits: Any = {"all": lambda v: f"{v:.4g}" if isinstance(v, float | np.number) else str(v)}
-    return np.array2string(
-        np.asarray(value, object), 999, separator=", ", formatter=digits, threshold=8
-    )
+def _display(text: str, rich: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
+    """A notebook shows the richest form that it knows, and a script prints the text.
+
+    ``rich`` holds the other forms by their MIME types. The book's build reads the ``metadata``
+    under the key ``quasieq``, to give an output its label, caption and alt text, or to hide it.
+    """
+    if get_ipython():
+        display({"text/plain": text, **rich}, metadata=metadata or {}, raw=True)
+    else:
+        print(text)
 
 
 def _tell(message: str) -> None:
     saving.tell_terminal(message)  # which a kernel shows below the cell
     if session.papermill_command():  # whose user sees the terminal, and not the cells
         print(f"quasieq: {message}", file=sys.__stderr__, flush=True)
+
+
+def _one_line(text: str) -> str:
+    """Text without the line breaks and indents that it has in a notebook's code."""
+    return " ".join(text.split())
+
+
+def _brief(value: Any) -> str:
+    """A value that is short enough for a sentence: four digits of a float, the ends of an array."""
+    array = np.asarray(value, dtype=object)
+    if array.ndim == 0 and not isinstance(value, float | np.floating):
+        return str(value)
+    return np.array2string(
+        array,
+        max_line_width=UNWRAPPED,
+        separator=", ",
+        formatter={"all": _brief_entry},
+        threshold=MAX_LISTED,
+    )
+
+
+def _brief_entry(entry: Any) -> str:
+    return f"{entry:.4g}" if isinstance(entry, float | np.number) else str(entry)
