@@ -1,46 +1,93 @@
-"""The multipliers of the constraints at a solution."""
+"""The multipliers of the constraints at a solution.
+
+At an exact solution, ``g + J.T @ y = 0`` for a subgradient ``g`` and the Jacobian ``J`` of the
+constraints. An entry of ``y`` is positive only if its row is at its upper limit, and negative only
+if it is at its lower one. A computed solution meets none of this exactly, so ``y`` is fitted.
+"""
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, row_norms, scaled
+from ..arrays import Array, Matrix, row_norms, scaled
 from ..programs import polyhedral
 from ..programs.constraints import Constraints, Curve
 from ..scale import Scale
 
-WITHIN = 1e-5  # in lengths: a constraint that is farther from x than this has no price
-EVEN = 1e-9  # breaks ties in favour of small multipliers, where the active rows are dependent
+ACTIVE_SLACK = 1e-5  # in lengths: a limit that is nearer to x than this may always get a multiplier
+TIE_BREAK = 1e-9  # a cost that favours small multipliers, where the active rows are dependent
 
 
 def multipliers(
     statement: list[list[Curve]], x: Array, g: Array, scale: Scale, tol: float
 ) -> list[Array] | None:
-    """For each item, the ``y`` in ``g + sum(y @ jacobian(x)) = 0``, times the item's sign.
+    """An array of multipliers for each item of the set's ``statement``, or None if none is found.
 
-    An entry is positive where the upper limit binds and negative where the lower one does. A
-    linear program makes the equation's residual, plus each slack times its price, least.
+    The fit is free of units: ``x`` is measured in its lengths, each row of ``J`` is scaled to the
+    length 1, and ``g`` is scaled so that its largest entry is 1.
     """
     curves = [curve for item in statement for curve in item]
-    J = sparse.csr_array(sparse.vstack([sparse.csr_array(c.jacobian(x)) for c in curves]))
+    jacobians = [sparse.csr_array(curve.jacobian(x)) for curve in curves]
+    J = sparse.csr_array(sparse.vstack(jacobians))
     values = np.concatenate([curve.value(x) for curve in curves])
+    high = np.concatenate([curve.high for curve in curves])
+    low = np.concatenate([curve.low for curve in curves])
+
     lengths = scale.lengths(x)
-    units, size = row_norms(J, lengths), float(np.abs(g * lengths).max()) or 1.0
-    high, low = (np.concatenate([getattr(c, side) for c in curves]) for side in ("high", "low"))
-    slacks = np.maximum(np.array([high - values, values - low]) / units, 0.0)
-    within = max(WITHIN, min(tol / size, scale.eps**0.25))  # the tolerance leaves x so far inside
-    side, row = np.nonzero(slacks < within)
-    sign, n = 1.0 - 2 * side, len(x)
-    normals, each = scaled(J[row], sign / units[row], lengths), sparse.eye_array(n)
+    row_sizes = row_norms(J, lengths)
+    g_size = float(np.abs(g * lengths).max()) or 1.0
+
+    # A gap of tol can leave x about tol / g_size inside a limit that binds at the true solution.
+    max_slack = max(ACTIVE_SLACK, min(tol / g_size, scale.eps**0.25))
+    slacks = np.maximum(np.array([high - values, values - low]) / row_sizes, 0.0)
+    side, row = np.nonzero(slacks < max_slack)  # the active limits; side 0 is the upper one
+    outward = np.where(side == 0, 1.0, -1.0)
+    normals = scaled(J[row], outward / row_sizes[row], lengths)
     if not (np.isfinite(normals.data).all() and np.isfinite(g).all()):
         return None
-    columns = sparse.csr_array(sparse.hstack([normals.T, each, -each]))
-    cost = np.concatenate([slacks[side, row] / within + EVEN, np.ones(2 * n)])
-    target, positive = -g * lengths / size, (np.zeros(len(cost)), np.full(len(cost), np.inf))
-    P = Constraints(*positive, columns, target, target, np.ones(len(cost)))
-    if (found := polyhedral.minimise_linear(cost, P)).status != polyhedral.SOLVED:
+
+    costs = slacks[side, row] / max_slack + TIE_BREAK
+    weights = _fit(normals, target=-g * lengths / g_size, costs=costs)
+    if weights is None:
         return None
-    y = np.bincount(row, sign * found.x[: len(row)], len(values)) * size / units
-    parts = iter(np.split(y, np.cumsum([len(curve.low) for curve in curves])))
-    items = [[(curve.sign, next(parts)) for curve in item] for item in statement]
-    shown = ([sign * part + 0.0 for sign, part in item if sign] for item in items)
-    return [np.concatenate(item) for item in shown if item]
+    # Both limits of a row may be active, as in an equation. Its multiplier is then their sum.
+    by_row = np.bincount(row, weights=outward * weights, minlength=len(values))
+    return _by_item(statement, by_row * g_size / row_sizes)
+
+
+def _fit(normals: Matrix, target: Array, costs: Array) -> Array | None:
+    """The ``w >= 0`` that minimises ``|normals.T @ w - target|_1 + costs @ w``.
+
+    This is a linear program in ``w`` and in the positive and negative parts of the residual.
+    """
+    n = len(target)
+    identity = sparse.eye_array(n)
+    all_costs = np.concatenate([costs, np.ones(2 * n)])
+    unknowns = len(all_costs)
+    feasible = Constraints(
+        lower=np.zeros(unknowns),
+        upper=np.full(unknowns, np.inf),
+        A=sparse.csr_array(sparse.hstack([normals.T, identity, -identity])),
+        low=target,
+        high=target,
+        units=np.ones(unknowns),
+    )
+    found = polyhedral.minimise_linear(all_costs, feasible)
+    if found.status != polyhedral.SOLVED:
+        return None
+    return found.x[: len(costs)]
+
+
+def _by_item(statement: list[list[Curve]], y: Array) -> list[Array]:
+    """Split ``y`` among the items, with each curve's sign. A sign of 0 leaves that curve out."""
+    arrays = []
+    start = 0
+    for item in statement:
+        parts = []
+        for curve in item:
+            end = start + len(curve.low)
+            if curve.sign != 0:
+                parts.append(curve.sign * y[start:end] + 0.0)  # adding 0 turns -0.0 into 0.0
+            start = end
+        if parts:
+            arrays.append(np.concatenate(parts))
+    return arrays

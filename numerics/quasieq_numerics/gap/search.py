@@ -5,113 +5,130 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import Array, dense, in_box, max_abs
+from ..arrays import Array, dense, max_abs
 from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle
 from ..sets.base import pull_into
 from ..stages.samples import SAMPLES, extremes, samples
 
-FARTHER = (1.0, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)  # at each of these distances on an unbounded set
-CHORDS = 40  # one chord finds the middle of a plateau on a line; so many for each further variable
-SADDLE_LIMIT = 30  # the most variables whose curvature and ends are worth a look
+# The sizes of these numbers are empirical.
+BACKTRACK = 5  # each trial of a line search is so many times shorter than the one before
+NEGLIGIBLE = 25  # a line search ends at a change so many times smaller than the best drop
+MAX_SADDLE_DIM = 30  # the most variables for which a Hessian is worth its calls
+MAX_AXES_TO_END = 30  # the most axes whose two ends are looked at
+# While the function seems constant on an unbounded set, the window is widened by these factors.
+WIDENINGS = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
+SAMPLES_IF_CONSTANT = 7 * SAMPLES  # in each window
 
 
 class Search:
-    """Looks at points of the set within a window around ``x``, and keeps the best."""
+    """Looks at the oracle's objective in a window around ``x``, and keeps the lowest point.
+
+    The window is the set's bounding box, cut off where that has no end.
+    """
 
     def __init__(self, oracle: Oracle, x: Array) -> None:
-        self.oracle, self.C, self.x, self.window = oracle, oracle.C, x, oracle.C.window(x)
-        self.best, self.start, self.varies = x, oracle.value(x), False
-        self.least, self._value = self.start, may_refuse(oracle.value, oracle.C)
+        self.oracle = oracle
+        self.C = oracle.C
+        self.x = x
+        self.window = self.C.window(x)
+        self.value_at_x = oracle.value(x)
+        self.best = x
+        self.least = self.value_at_x
+        """The value at the ``best`` point."""
+        self.varies = False
+        """Whether any value has differed from that at ``x``."""
+        self._value = may_refuse(oracle.value, self.C)
         self._samples = samples(self.C, x, self.window)
 
     @property
     def gap(self) -> float:
         """The largest drop that has been found. It is NaN if the function is NaN inside the set."""
-        return self.start - self.least
+        return self.value_at_x - self.least
 
     def look(self, y: Array) -> float:
-        """The value at ``y``, which counts only if ``y`` lies in the set."""
-        y = y if self.C.bounded else pull_into(self.x, y, self.window)
+        """The value at ``y``, or NaN if it is refused. Only a point of the set can be the best."""
+        if not self.C.bounded:
+            y = pull_into(self.x, y, self.window)
         try:
             value = self._value(y)
         except Outside:
             return math.nan
-        self.varies |= value != self.start
-        if not value >= self.least and not math.isnan(self.least) and self.C.contains(y):
-            self.best, self.least = y, value
+        if value != self.value_at_x:
+            self.varies = True
+        # A NaN inside the set must be reported. So it counts as lower than all, and is kept.
+        lower = not value >= self.least and not math.isnan(self.least)
+        if lower and self.C.contains(y):
+            self.best = y
+            self.least = value
         return value
 
     def sample(self, count: int) -> None:
+        """Look at so many more random points of the set."""
         for y in islice(self._samples, count):
             self.look(y)
 
-    def follow(self, x: Array, way: Array | None, small: float) -> None:
-        """Look along a way down, from across the set to where the change is only ``small``."""
-        if way is None or not 0 < (length := max_abs(way / self.C.widths(x))) < math.inf:
+    def line_search(self, start: Array, direction: Array | None, small: float) -> None:
+        """Backtrack along a direction, from the set's whole width until the change is ``small``.
+
+        It does not stop at the first drop, since the gap is the largest one. Nor does it stop at a
+        change of exactly 0, since a plateau may hide a drop nearer to the start.
+        """
+        if direction is None:
             return
-        move, here, scale = way / length, self.oracle.value(x), self.oracle.scale
-        chord = False
-        while (abs(move) > scale.eps * scale.lengths(x)).any():
-            y = x + move if chord else self.C.retract(x + move)
-            if 0 < abs(self.look(y) - here) <= max(small, (here - self.least) / 25):
+        C = self.C
+        length = max_abs(direction / C.widths(start))
+        if not 0 < length < math.inf:
+            return
+        move = direction / length
+        value_at_start = self.oracle.value(start)
+        scale = self.oracle.scale
+
+        on_chord = False
+        while (abs(move) > scale.eps * scale.lengths(start)).any():
+            y = start + move if on_chord else C.retract(start + move)
+            change = abs(self.look(y) - value_at_start)
+            best_drop = value_at_start - self.least
+            if 0 < change <= max(small, best_drop / NEGLIGIBLE):
                 return
-            # Only where projections are cheap does the way bend along the boundary at every scale.
-            chord = chord or not (self.C.cheap_projection or self.least < here)
-            move = (y - x if chord or self.C.cheap_projection and not (y != x).any() else move) / 5
+            # Retracting each trial bends the path along the boundary. If that is dear, go on only
+            # while it pays, and else backtrack along the chord to y, which lies in the set.
+            if C.cheap_projection:
+                if (y == start).all():  # the direction leads straight out of the set
+                    return
+            elif on_chord or not self.least < value_at_start:
+                on_chord = True
+                move = y - start
+            move = move / BACKTRACK
 
-    def off_a_saddle(self, x: Array, small: float) -> None:
-        """Gradients surround a saddle too. Look both ways along the most negative curvature."""
-        if len(x) > SADDLE_LIMIT:
+    def leave_saddle(self, point: Array, small: float) -> None:
+        """Search both ways along the most negative curvature: gradients surround a saddle too."""
+        if len(point) > MAX_SADDLE_DIM:
             return
-        lengths = self.oracle.scale.typical(x)
-        H = np.nan_to_num(dense(self.oracle.jacobian(x)), posinf=0, neginf=0) * lengths
-        curvatures, ways = np.linalg.eigh(lengths[:, None] * H + H.T * lengths)
-        for sign in (1, -1) if curvatures[0] < 0 else ():
-            self.follow(x, sign * lengths * ways[:, 0], small)
+        lengths = self.oracle.scale.typical(point)
+        hessian = np.nan_to_num(dense(self.oracle.jacobian(point)), posinf=0, neginf=0)
+        # With L = diag(lengths), take L H L plus its transpose: symmetric, and free of units.
+        HL = hessian * lengths
+        curvatures, directions = np.linalg.eigh(lengths[:, None] * HL + HL.T * lengths)
+        if curvatures[0] < 0:
+            for sign in (1, -1):
+                self.line_search(point, sign * lengths * directions[:, 0], small)
 
-    def across_the_set(self) -> None:
-        """Samples see across flat regions. While all are equal, take more, and farther out."""
-        for y in extremes(self.C, self.best, self.window, SADDLE_LIMIT):
+    def sample_whole_set(self) -> None:
+        """Look at extreme and random points, which see across a flat region as no slope can.
+
+        While every value is the same, take many more, and on an unbounded set go ever farther out.
+        """
+        for y in extremes(self.C, self.best, self.window, MAX_AXES_TO_END):
             self.look(y)
         self.sample(SAMPLES)
-        for seed, distance in enumerate(FARTHER[: 1 if self.C.bounded else None], 1):
-            if not self.varies:
-                self.window = self.C.window(self.x, distance)
-                points = islice(samples(self.C, self.x, self.window, seed), 7 * SAMPLES)
-                any(self.look(y) != self.start for y in points)
 
-    def to_the_middle(self, small: float) -> None:
-        """On a plateau, move to the middle of chord after chord, until the function drops.
-
-        The points that are no higher form a convex set, which holds all the lower ones. Chords
-        between the ends of earlier chords take on that set's shape.
-        """
-        rng, top, x = np.random.default_rng(0), self.least, self.best
-        ends: list[Array] = []
-
-        def inside(y: Array) -> bool:
-            return in_box(y, *self.window) and self.C.contains(y) and self.look(y) <= top + small
-
-        def end(move: Array) -> Array:
-            near, far = 0.0, 1.0
-            while inside(x + far * move) and move.any():
-                near, far = far, 4 * far
-            while far - near > near / 8 and far > self.oracle.scale.eps:
-                t = (near + far) / 2 if near else far / 4
-                near, far = (t, far) if inside(x + t * move) else (near, t)
-            return x + near * move
-
-        for k in range(1 + CHORDS * (len(x) - 1)):
-            if k < 2 * len(x) or k % 4 == 0:
-                move = self.C.random_point(rng, x, self.window) - (
-                    x if k % 8 == 0 else self.C.inner_point
-                )
-            else:
-                move = np.subtract(*(ends[i] for i in rng.integers(k, 2 * k, 2)))
-            ends += [end(move), end(-move)]
-            x = (ends[-1] + ends[-2]) / 2
-            self.look(x)
-            self.look(np.mean(ends[k:], axis=0))
-            if self.least < top - small:
+        factors = [1.0] if self.C.bounded else [1.0, *WIDENINGS]
+        for seed, factor in enumerate(factors, start=1):
+            if self.varies:
                 return
+            self.window = self.C.window(self.x, factor)
+            points = samples(self.C, self.x, self.window, seed)
+            for y in islice(points, SAMPLES_IF_CONSTANT):
+                if self.look(y) != self.value_at_x:
+                    break
