@@ -9,8 +9,7 @@ from collections.abc import Generator
 
 from quasieq_numerics.arrays import Array
 from quasieq_numerics.oracle.oracle import Oracle
-from quasieq_numerics.stages.candidate import Iterate, point_of
-from quasieq_numerics.stages.extragradient import in_batches
+from quasieq_numerics.stages.candidate import Iterate, in_batches, point_of
 from quasieq_numerics.stages.schedule import Traits, attempts, finite_start
 
 from .algorithm import normal_subgradient

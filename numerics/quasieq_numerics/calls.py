@@ -13,7 +13,7 @@ from .arguments import as_floats, as_matrix
 from .arrays import EPS, Array
 
 # A hint for an IndexError in one variable, where the user probably meant to have more.
-ONE_VARIABLE = (
+ONE_VARIABLE_HINT = (
     "The set has one variable. For n, give bounds as arrays or write Box(lower, upper, n)"
 )
 # A float32 has 24 binary digits. A value that needs more than this many of them is unlikely to fit
@@ -100,7 +100,7 @@ class UserFunction:
         where = " and ".join(np.array2string(p, threshold=12, precision=17) for p in points)
         error.add_note(f"quasieq called {self.name} at {where}")
         if isinstance(error, IndexError) and points[0].size == 1:
-            error.add_note(ONE_VARIABLE)
+            error.add_note(ONE_VARIABLE_HINT)
 
 
 def function_name(function: Any) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from .arrays import EPS, Array, cache_latest
 
 # A coordinate near 0 has no size to speak of. Its length is this share of the typical size.
-SMALL = 1e-2
+NEAR_ZERO_SHARE = 1e-2
 # Under this share of the typical size, a coordinate is taken for a 0 that errors have blurred.
 BLURRED_ZERO = 1e-8
 # A move must span this many rounding units of a coordinate before the user's functions show it.
@@ -29,7 +29,7 @@ class Scale:
     """From a point to the width of the set along each coordinate."""
     eps: float = EPS
     """The rounding unit of the user's functions."""
-    zero: float = SMALL
+    zero: float = NEAR_ZERO_SHARE
     """The share of the typical size under which a coordinate counts as near 0."""
 
     @cached_property
@@ -53,7 +53,7 @@ class Scale:
         size = abs(x)
         typical = self.typical(x)
         has_own_size = size > self.zero * typical
-        return np.where(has_own_size, np.minimum(size, typical), SMALL * typical)
+        return np.where(has_own_size, np.minimum(size, typical), NEAR_ZERO_SHARE * typical)
 
     def steps(self, x: Array, power: float = 1 / 3) -> Array:
         """Steps for finite differences: ``eps**power`` of each length, or else the resolution.

@@ -10,7 +10,8 @@ from quasieq_numerics.gap.players import Players
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.oracle.oracle import Oracle, Section
 from quasieq_numerics.sets.base import ConvexSet
-from quasieq_numerics.sets.convert import as_lists, intersect, is_pair, keeps_feasible, read_items
+from quasieq_numerics.sets.combine import intersect
+from quasieq_numerics.sets.convert import as_lists, is_pair, keeps_feasible, read_items
 from quasieq_numerics.sets.product import Product
 
 from .equilibria import Problem

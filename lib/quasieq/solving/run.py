@@ -11,7 +11,7 @@ from quasieq_numerics.gap.escape import runs_away
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.oracle.oracle import Oracle
 from quasieq_numerics.oracle.screening import InvalidPoint, screened
-from quasieq_numerics.sets.divergence import FAR, REMOTE, remoteness
+from quasieq_numerics.sets.divergence import FAR_OUT, RUNAWAY, remoteness
 from quasieq_numerics.stages.candidate import Candidate
 
 from ..problems.equilibria import Problem
@@ -141,9 +141,9 @@ class Run:
     def _take(self, move: Move, watchers: Sequence[Watcher]) -> Status | None:
         """Make the move, and return the status if it ends the run."""
         times_farther = remoteness(self.problem.C, move.x, self.start)
-        if times_farther > FAR:
+        if times_farther > RUNAWAY:
             return Status.DIVERGED
-        if times_farther > REMOTE:
+        if times_farther > FAR_OUT:
             self.went_far = True
 
         previous = self.x

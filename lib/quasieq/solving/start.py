@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from quasieq_numerics.arguments import as_array, as_floats
 from quasieq_numerics.arrays import Array
-from quasieq_numerics.calls import ONE_VARIABLE
+from quasieq_numerics.calls import ONE_VARIABLE_HINT
 
 from ..problems.equilibria import Problem
 from ..problems.variational import LinearOverAffine
@@ -22,7 +22,7 @@ def sized_with_start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, A
     size = as_floats("x0", x0).size
     problem = problem.sized(size)
     if problem.dim == 1 and size > 1:
-        raise ValueError(f"x0 must have shape (1,), but has {size} entries. {ONE_VARIABLE}")
+        raise ValueError(f"x0 must have shape (1,), but has {size} entries. {ONE_VARIABLE_HINT}")
     return problem, problem.C.nearest(as_array("x0", x0, (problem.dim,)))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..oracle.oracle import Oracle
-from ..sets.divergence import REMOTE, remoteness
+from ..sets.divergence import FAR_OUT, remoteness
 from .tolerance import RELATIVE_TOLERANCE
 
-ESCAPING = REMOTE**0.5  # coordinates within this factor of the largest are escaping with it
+ESCAPING = FAR_OUT**0.5  # coordinates within this factor of the largest are escaping with it
 ROUNDINGS = 8  # a rise of fewer rounding units of the objective may be only rounding
 
 
@@ -21,7 +21,7 @@ def runs_away(oracle: Oracle, x: Array, gap: float, start: Array) -> bool:
     still falling if the gap is not small beside its whole fall since the start. Something turns
     ``x`` back if ``f(z, x) < 0`` at a point ``z`` that is twice as far out.
     """
-    if remoteness(oracle.C, x, start) <= REMOTE:
+    if remoteness(oracle.C, x, start) <= FAR_OUT:
         return False
 
     rounding = 0.0

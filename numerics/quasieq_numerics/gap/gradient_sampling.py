@@ -100,7 +100,7 @@ def sample_gradients(
     # The faces form a dense matrix. Without them, each round asks the set for one half-space.
     listed_constraints = C.constraints if n <= MAX_CUTTING_DIM else None
     if listed_constraints is not None:
-        bundle.add_half_spaces(*listed_constraints.faces(x))
+        bundle.add_half_spaces(*listed_constraints.half_spaces(x))
     signs = sampler.take(x, _Signs(), known)
 
     any_direction = fixed_random_points(1, n)[0] - 0.5

@@ -36,7 +36,7 @@ def separating(C: ConvexSet, x: Array, z: Array) -> HalfSpaces:
             normal = far - nearest
             return _one(normal, slack=normal @ (nearest - x))
     elif C.constraints.curves:
-        broken = C.constraints.cut(z)
+        broken = C.constraints.most_violated(z)
         if broken is not None:
             return _one(broken.normal, slack=broken.normal @ (z - x) - broken.excess)
     return HalfSpaces(normals=np.empty((0, C.dim)), slacks=np.empty(0))

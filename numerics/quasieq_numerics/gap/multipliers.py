@@ -18,14 +18,14 @@ TIE_BREAK = 1e-9  # a cost that favours small multipliers, where the active rows
 
 
 def multipliers(
-    statement: list[list[Curve]], x: Array, g: Array, scale: Scale, tol: float
+    given: list[list[Curve]], x: Array, g: Array, scale: Scale, tol: float
 ) -> list[Array] | None:
-    """An array of multipliers for each item of the set's ``statement``, or None if none is found.
+    """An array of multipliers for each item of the ``given`` constraints, or None if none is found.
 
     The fit is free of units: ``x`` is measured in its lengths, each row of ``J`` is scaled to the
     length 1, and ``g`` is scaled so that its largest entry is 1.
     """
-    curves = [curve for item in statement for curve in item]
+    curves = [curve for item in given for curve in item]
     jacobians = [sparse.csr_array(curve.jacobian(x)) for curve in curves]
     J = sparse.csr_array(sparse.vstack(jacobians))
     values = np.concatenate([curve.value(x) for curve in curves])
@@ -51,7 +51,7 @@ def multipliers(
         return None
     # Both limits of a row may be active, as in an equation. Its multiplier is then their sum.
     by_row = np.bincount(row, weights=outward * weights, minlength=len(values))
-    return _by_item(statement, by_row * g_size / row_sizes)
+    return _by_item(given, by_row * g_size / row_sizes)
 
 
 def _fit(normals: Matrix, target: Array, costs: Array) -> Array | None:
@@ -77,11 +77,11 @@ def _fit(normals: Matrix, target: Array, costs: Array) -> Array | None:
     return found.x[: len(costs)]
 
 
-def _by_item(statement: list[list[Curve]], y: Array) -> list[Array]:
+def _by_item(given: list[list[Curve]], y: Array) -> list[Array]:
     """Split ``y`` among the items, with each curve's sign. A sign of 0 leaves that curve out."""
     arrays = []
     start = 0
-    for item in statement:
+    for item in given:
         parts = []
         for curve in item:
             end = start + len(curve.low)

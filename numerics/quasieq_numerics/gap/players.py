@@ -15,8 +15,8 @@ from ..oracle.differences import derivative
 from ..oracle.oracle import Oracle, Response, Section, minimising, nearby, scale_for
 from ..scale import Scale
 from ..sets.base import ConvexSet
-from ..sets.convert import slice_of
 from ..sets.product import Product
+from ..sets.slices import slice_of
 from .certificate import Certificate
 from .tolerance import Tolerance
 from .verdict import Verdict, verdict_at, verdict_by_search

@@ -9,7 +9,7 @@ from ..arrays import Array, dense, max_abs
 from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle
 from ..sets.base import pull_into
-from ..stages.samples import SAMPLES, extremes, samples
+from ..stages.samples import MANY_SAMPLES, SAMPLES, extremes, samples
 
 # The sizes of these numbers are empirical.
 BACKTRACK = 5  # each trial of a line search is so many times shorter than the one before
@@ -18,7 +18,6 @@ MAX_SADDLE_DIM = 30  # the most variables for which a Hessian is worth its calls
 MAX_AXES_TO_END = 30  # the most axes whose two ends are looked at
 # While the function seems constant on an unbounded set, the window is widened by these factors.
 WIDENINGS = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
-SAMPLES_IF_CONSTANT = 7 * SAMPLES  # in each window
 
 
 class Search:
@@ -129,6 +128,6 @@ class Search:
                 return
             self.window = self.C.window(self.x, factor)
             points = samples(self.C, self.x, self.window, seed)
-            for y in islice(points, SAMPLES_IF_CONSTANT):
+            for y in islice(points, MANY_SAMPLES):
                 if self.look(y) != self.value_at_x:
                     break

@@ -186,7 +186,7 @@ class Constraints:
             units=np.ones(len(x)),
         )
 
-    def cut(self, z: Array) -> Cut | None:
+    def most_violated(self, z: Array) -> Cut | None:
         """The inequality that ``z`` breaks most, by distance in the variables' units, or None.
 
         The bounds come first, because a curve may not be defined outside them. Equations are
@@ -232,7 +232,7 @@ class Constraints:
         unit_rows = dense(scaled(equations, 1 / row_norms(equations, lengths), lengths))
         return axes @ null_space(unit_rows[:, free])
 
-    def faces(self, x: Array) -> tuple[Array, Array]:
+    def half_spaces(self, x: Array) -> tuple[Array, Array]:
         """Half-spaces ``normals @ (y - x) <= slacks`` that contain the set: one for each limit.
 
         A curved row gives its linearisation at ``x``, which holds on the set by convexity.

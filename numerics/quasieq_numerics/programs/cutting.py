@@ -42,9 +42,9 @@ CUBE_HALF_SIDE = 0.6
 OFF_CENTRE = 100
 
 # A finite difference spans this share of an axis, so that few straddle a kink.
-NARROW = 1e-5
+MIN_SPAN = 1e-5
 # A difference is trusted if it is this many times its noise, and is widened until it is.
-DIGITS = 50
+SIGNAL_TO_NOISE = 50
 # The widest share of an axis over which a constraint's difference is worth taking again.
 MAX_SPAN = 0.01
 
@@ -88,7 +88,7 @@ def _search_box(
     for k in range(CUTS_PER_VARIABLE * polytope.dim + EXTRA_CUTS):
         x = polytope.centre
         axes = polytope.axes
-        broken = box.cut(x)
+        broken = box.most_violated(x)
         if broken:
             normal = _constraint_slopes(broken, x, axes, scale.eps, box)
         else:
@@ -164,7 +164,7 @@ def _constraint_slopes(
         return slopes
 
     # The row's noise is about eps * |normal * x|, and it rises by span * |slopes|.
-    span = max(NARROW, DIGITS * eps * norm(broken.normal * x) / norm(slopes))
+    span = max(MIN_SPAN, SIGNAL_TO_NOISE * eps * norm(broken.normal * x) / norm(slopes))
     ends = x + span * axes.T
     if span > MAX_SPAN:
         return slopes
@@ -174,7 +174,7 @@ def _constraint_slopes(
     return rises if np.isfinite(rises).all() else slopes
 
 
-def by_formula(subgradient: Callable[[Array], Array], eps: float = EPS) -> Slopes:
+def slopes_of_subgradient(subgradient: Callable[[Array], Array], eps: float = EPS) -> Slopes:
     """The slopes of a known subgradient, until the polytope is as thin as rounding across it."""
 
     def slopes(x: Array, axes: Array) -> Array | None:

@@ -33,7 +33,7 @@ UNBOUNDED = 3
 OUT_OF_REACH = 1e15  # a limit this many times the size of the problem counts as infinite
 
 
-def shortest(P: Constraints, size: float, active_set: bool = True) -> Array:
+def least_norm_point(P: Constraints, size: float, active_set: bool = True) -> Array:
     """The shortest ``u`` in ``P``, whose limits were computed from numbers of about this ``size``.
 
     DAQP's active-set method is quick and exact. The interior-point method takes over if DAQP is

@@ -20,7 +20,6 @@ from .box import Box
 from .combine import Item, intersect, spreads
 from .curves import read_nonlinear
 from .rows import read_matrix
-from .slices import slice_of as slice_of  # the search for a game's gap imports it from here
 
 
 class Custom(ConvexSet):

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..arrays import Array, Matrix, Window, last
 from ..programs.constraints import Constraints, Curve
-from ..programs.cutting import by_formula, centres
+from ..programs.cutting import centres, slopes_of_subgradient
 from ..programs.interior import ACCURATE, interior_point
 from ..scale import Scale
 from .anchor import find_anchor, max_violation, measure_chords, retract_towards
@@ -265,6 +265,6 @@ class Intersection(ConvexSet):
             if error <= max(ACCURATE, noise):
                 return self.retract(y)
             best = min(start, self.retract(y), key=objective.value)
-        slopes = by_formula(objective.gradient)
+        slopes = slopes_of_subgradient(objective.gradient)
         analytic_centres = centres(slopes, constraints, best, Scale(self.widths))
         return self.retract(min(chain([best], analytic_centres), key=objective.value))

@@ -143,7 +143,7 @@ class Polyhedron(ConvexSet):
         """``z + w * u``, for the shortest ``u`` that leads into the set."""
         moves = self.constraints.around(z, w)
         size = np.abs(z / w).max()
-        u = polyhedral.shortest(moves, size, active_set)
+        u = polyhedral.least_norm_point(moves, size, active_set)
         return clip(z + w * u, self.lower, self.upper)
 
     def retract(self, z: Array) -> Array:

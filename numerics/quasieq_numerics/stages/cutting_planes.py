@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..oracle.oracle import Oracle
-from ..programs.cutting import by_formula, centres
+from ..programs.cutting import centres, slopes_of_subgradient
 from ..sets.box import Box
 from .candidate import Candidate, Iterate
 from .slopes import SPARE, Differences
@@ -74,7 +74,7 @@ class _Cuts:
         self.best_value = oracle.value(x) if oracle.objective else 0.0
         self.differences = Differences(oracle)
         if oracle.subgradient_formula:
-            self._local_slopes = by_formula(oracle, oracle.scale.eps)
+            self._local_slopes = slopes_of_subgradient(oracle, oracle.scale.eps)
         else:
             self._local_slopes = self.differences.one_sided
 

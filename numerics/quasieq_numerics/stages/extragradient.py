@@ -15,11 +15,10 @@ import numpy as np
 
 from ..arrays import EPS, Array, norm
 from ..oracle.oracle import Oracle
-from .candidate import Candidate, Iterate
+from .candidate import Candidate, Iterate, in_batches
 
 THETA = 0.9  # a step size s must have s |G(y) - G(x)| <= THETA |y - x|
 GROWTH = 1.2  # the next search starts from this many times s, to recover from a steep place
-FIRST_BATCH = 16  # a slow method's steps before it first asks for a check
 
 
 def extragradient(oracle: Oracle, x: Array, first: float | None = None) -> Iterator[Array]:
@@ -48,21 +47,7 @@ def extragradient(oracle: Oracle, x: Array, first: float | None = None) -> Itera
         s = GROWTH * s
 
 
-def in_batches(iterates: Iterator[Array]) -> Iterator[Iterate]:
-    """The iterates of a slow method, with a check after 16, 32, 64, ... of them.
-
-    A check may cost far more than a step. On this schedule the checks are few, and a run takes at
-    most about twice the steps that it needs.
-    """
-    next_check = FIRST_BATCH
-    for steps, x in enumerate(iterates, start=1):
-        yield x
-        if steps == next_check:
-            yield Candidate(x)
-            next_check *= 2
-
-
-def while_it_pays(oracle: Oracle, x: Array) -> Iterator[Iterate]:
+def extragradient_while_steps_shrink(oracle: Oracle, x: Array) -> Iterator[Iterate]:
     """The extragradient method, for as long as each batch has a shorter step than the last.
 
     Where the method converges, its steps shrink. Elsewhere it could circle for ever.

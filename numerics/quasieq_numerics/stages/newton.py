@@ -26,7 +26,7 @@ from scipy import sparse
 
 from ..arrays import DENSE_LIMIT, ROUNDING, Array, dense, norm
 from ..oracle.oracle import Oracle
-from ..scale import SMALL
+from ..scale import NEAR_ZERO_SHARE
 from ..sets.box import Box
 from .normal_map import solve_linearised
 from .quasi_newton import SLSQP_LIMIT
@@ -57,7 +57,7 @@ LOWER_FAST = 10  # after a good step
 UNSOLVED_RATIO = 1000  # after an unsolved trial, mu is at least the field's size over this
 
 # The units do not fit a point if two of its coordinates, measured in them, have a smaller ratio.
-LOPSIDED = SMALL**2
+LOPSIDED = NEAR_ZERO_SHARE**2
 
 
 def suits(oracle: Oracle) -> bool:

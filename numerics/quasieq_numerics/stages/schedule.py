@@ -14,21 +14,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..oracle.oracle import Oracle
-from ..sets.divergence import FAR, REMOTE, remoteness
+from ..sets.divergence import FAR_OUT, RUNAWAY, remoteness
 from . import interior_point, newton, quasi_newton
 from .candidate import Candidate, Iterate, point_of
 from .cutting_planes import MAX_CUTTING_DIM, cutting_planes
-from .extragradient import while_it_pays
+from .extragradient import extragradient_while_steps_shrink
 from .off_diagonal import off_the_diagonal
 from .responses import best_responses_in_turn, exact_best_responses, newton_on_best_responses
 from .samples import MANY_SAMPLES, leave_plateau, samples
 
-# The most points of a run, by default. One stage never gets more, even in a longer run, so that
-# the solver's last resort gets its turn.
-MAX_ITER = 20_000
+# No stage yields more points, so that in a long run the solver's last resort gets its turn.
+MAX_STAGE_POINTS = 20_000
 # A stage that ends this many times farther out than it began may be running away, so the next
 # stage does not go on from there.
-MAX_DRIFT = REMOTE**0.5
+MAX_DRIFT = FAR_OUT**0.5
 
 # How often to restart. These are empirical.
 WITNESS_RESTARTS = 3
@@ -129,9 +128,9 @@ class _Attempts:
         A point that has run away would end the whole run. It is held back, and ends only the stage.
         """
         end = x
-        for iterate in islice(stage.run(self.oracle, x), MAX_ITER):
+        for iterate in islice(stage.run(self.oracle, x), MAX_STAGE_POINTS):
             point = point_of(iterate)
-            if not remoteness(self.oracle.C, point, self.start) < FAR:  # or is NaN
+            if not remoteness(self.oracle.C, point, self.start) < RUNAWAY:  # or is NaN
                 break
             end = point
             yield iterate
@@ -245,7 +244,7 @@ STAGES = (
     Stage(newton_on_best_responses, applies=_is_game_that_suits_newton),
     Stage(off_the_diagonal, applies=_suits_newton_off_the_diagonal),
 )
-SLOW = (Stage(while_it_pays, applies=_suits_extragradient),)
+SLOW = (Stage(extragradient_while_steps_shrink, applies=_suits_extragradient),)
 RESTARTS = (
     Restart(start=_Attempts.from_witness, stages=STAGES, times=_witness_restarts),
     Restart(start=_Attempts.from_random_point, stages=SMOOTH, times=_random_restarts),

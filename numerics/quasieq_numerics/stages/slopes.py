@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array, clip, max_abs
 from ..oracle.domain import Outside, may_refuse
 from ..oracle.oracle import Oracle, Section
-from ..programs.cutting import DIGITS, NARROW
+from ..programs.cutting import MIN_SPAN, SIGNAL_TO_NOISE
 
 # The comments say what each number is for. The values themselves are empirical.
 
@@ -40,8 +40,8 @@ class Differences:
         self.oracle = oracle
         self.least_rise = 0.0
         """A rise must exceed this to stand out from the noise."""
-        self._span = NARROW
-        self._widest_span = NARROW
+        self._span = MIN_SPAN
+        self._widest_span = MIN_SPAN
         self._calls = 0
         self._recent_kinks = 0  # how many have been met since the noise was measured
         self._rng = np.random.default_rng(0)
@@ -104,8 +104,8 @@ class Differences:
 
     def _measure_noise(self, x: Array) -> None:
         """Measure it at ``x``. It may have fallen, so give a shorter span another chance."""
-        self.least_rise = DIGITS * self.oracle.noise(x)
-        self._span = max(self._span / SPAN_FACTOR, NARROW)
+        self.least_rise = SIGNAL_TO_NOISE * self.oracle.noise(x)
+        self._span = max(self._span / SPAN_FACTOR, MIN_SPAN)
         self._recent_kinks = 0
 
     def _base_point(self, x: Array, axes: Array, retries: int) -> Array:

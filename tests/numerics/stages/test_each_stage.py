@@ -281,14 +281,14 @@ def test_the_extragradient_method_solves_a_field_too_large_for_a_dense_jacobian(
 
     result = qe.solve(qe.VariationalInequality(field, qe.Box(0, 1, len(answer))))
     assert result.success and result.x == pytest.approx(answer, abs=1e-6)
-    assert ran == ["exact_best_responses", "restart: while_it_pays"]
+    assert ran == ["exact_best_responses", "restart: extragradient_while_steps_shrink"]
 
 
 def test_the_default_ends_with_the_papers_method(ran):
     problem, x0, solution = qe.instances.mixed(4)
     path = np.array(list(islice(qe.methods.auto(problem, x0), 3000)))
     path = path[np.r_[True, np.diff(path, axis=0).any(axis=1)]]  # without the repeated points
-    assert ran[-1] == "restart: while_it_pays"  # the last of all the stages
+    assert ran[-1] == "restart: extragradient_while_steps_shrink"  # the last of all the stages
 
     box_width = 2  # which the default takes for its first step
     papers = qe.methods.normal_subgradient(problem, x0, qe.methods.harmonic(box_width))

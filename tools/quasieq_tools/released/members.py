@@ -14,7 +14,7 @@ from quasieq_numerics.arrays import Array, Matrix
 from quasieq_numerics.calls import without_numpy_warnings
 from quasieq_numerics.gap.verdict import Verdict
 from quasieq_numerics.scale import Scale
-from quasieq_numerics.sets.convert import slice_of
+from quasieq_numerics.sets.slices import slice_of
 
 
 class Field:
