@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from quasieq_numerics.arrays import Array
 
+from ..reproduce import storage
 from ..results import csv_files, saving, store
 from ..results.parameters import reject_unknown
 from ..results.table import Math, Table
@@ -152,14 +152,11 @@ class Comparison:
 
         Only an earlier saved comparison is replaced. Any other file in the way is renamed.
         """
-        from ..results import plots
-
-        files, captions = self._files() | self.table().files("table"), self.captions()
+        files = self._files() | self.table().files("table")
+        captions = self.captions()
         for name, fig in (("profile", self.profile()), ("curves", self.curves())):
-            plots.fit(fig, figure_width, figure_font)
-            files |= plots.figure_files(name, fig, Math(captions[name]))
-        record = store.provenance(self.parameters, self.origin) | {"sources": self.sources}
-        saving.publish(Path(folder), PRODUCER, files, record)
+            files |= storage.figure_files(name, fig, captions[name], figure_width, figure_font)
+        storage.save(folder, PRODUCER, files, self.parameters, self.origin, sources=self.sources)
 
     def _files(self) -> dict[str, saving.Content]:
         """What :func:`load` needs. A notebook's provenance has the notebook's own parameters."""
@@ -244,6 +241,5 @@ def load(stored: store.Stored) -> Comparison:
             for at, (_, n, index, solved, *rest) in enumerate(lines)
         ]
     )
-    course = store.tidied(stored.require(TRACES))
-    traces = np.loadtxt(course, TRACE, delimiter=",", skiprows=1, ndmin=1)
+    traces = storage.read_records(stored, TRACES, TRACE)
     return Comparison(settings["parameters"], rows, traces, settings["sources"], stored.origin())

@@ -78,11 +78,9 @@ def compare(
         settings |= {"sizes": sorted({chunk.n for chunk in chunks})}
     else:
         settings |= {"family": name_of(family), "sizes": _sizes(sizes)}
-        indices = range(settings["instances"])
-        length = math.ceil(len(indices) / CHUNKS)
-        chunks = [
-            _Chunk(n, indices[i : i + length]) for n in settings["sizes"] for i in indices[::length]
-        ]
+        count = settings["instances"]
+        ranges = checkpoints.split(count, math.ceil(count / CHUNKS))
+        chunks = [_Chunk(n, indices) for n in settings["sizes"] for indices in ranges]
 
     sources = Sources()
     code = {

@@ -28,6 +28,11 @@ Arrays = dict[str, NDArray[Any]]
 LONG_SECONDS = 2.0  # a shorter run would not repay the start of processes, and is no loss if killed
 
 
+def split(count: int, size: int) -> list[range]:
+    """The indices below ``count``, cut into chunks of ``size``. The last chunk may be shorter."""
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
 @contextlib.contextmanager
 def completed(
     function: Callable[[Task], Arrays],

@@ -6,7 +6,6 @@ matrix product needs only their columns. An instance's numbers do not depend on 
 """
 
 import time
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,12 +31,6 @@ class Outcome(NamedTuple):
 def chunk_size(n: int) -> int:
     """The most instances in a batch, which bounds the memory."""
     return max(1, min(CHUNK_INSTANCES, CHUNK_BYTES // (8 * (n + 2) ** 2)))
-
-
-def chunks(n: int, instances: int) -> Iterator[range]:
-    """Split the indices into batches."""
-    size = chunk_size(n)
-    return (range(i, min(i + size, instances)) for i in range(0, instances, size))
 
 
 def run(

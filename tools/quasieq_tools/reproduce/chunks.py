@@ -91,7 +91,7 @@ def solved(
     chunks = [
         Chunk(series, indices, setting)
         for series in sorted(wanted, key=lambda series: -series.n)  # the slowest first
-        for indices in batch.chunks(series.n, series.instances)
+        for indices in checkpoints.split(series.instances, batch.chunk_size(series.n))
     ]
     long = sum(chunk.work() for chunk in chunks) >= LONG_RUN
     rows = {series: _empty(series, series.instances, setting) for series in wanted}

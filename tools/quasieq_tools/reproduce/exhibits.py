@@ -12,6 +12,7 @@ from quasieq.steps import STEP_SCALE
 
 from ..results import store
 from ..results.table import Math, Table
+from . import storage
 
 SOLVED = 0.1  # the paper counts an instance as solved below this error
 METHODS = ("ng1", "ng2")
@@ -111,13 +112,15 @@ def figure(parameters: Mapping[str, Any], curves: NDArray[np.void]) -> Any:
 
 
 def files(
-    parameters: Mapping[str, Any], rows: NDArray[np.void], curves: NDArray[np.void], **look: Any
+    parameters: Mapping[str, Any],
+    rows: NDArray[np.void],
+    curves: NDArray[np.void],
+    width: float | None,
+    font: str | None,
 ) -> dict[str, bytes]:
     """The figure and both tables, by the names of their files."""
-    from ..results import plots
-
-    fig = plots.fit(figure(parameters, curves), **look)
-    found = plots.figure_files("figure1", fig, caption(parameters))
+    fig = figure(parameters, curves)
+    found = storage.figure_files("figure1", fig, caption(parameters), width, font)
     for number, method in enumerate(METHODS, 1):
         found |= table(parameters, rows, method).files(f"table{number}")
     return found

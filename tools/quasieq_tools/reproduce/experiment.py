@@ -4,7 +4,6 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..parallel import pool
 from ..results import csv_files, saving, store
 from ..results.parameters import clean, placement
 from ..results.table import Table
-from . import exhibits
+from . import exhibits, storage
 from .chunks import ROW, Series, Setting, solved
 from .exhibits import CURVES, METHODS, published
 
@@ -107,11 +106,8 @@ class Experiment:
         Only an earlier saved experiment is replaced. Any other file in the way is renamed.
         The figure's width and font are as in :func:`quasieq.plots.fit`.
         """
-        look = {"figure_width": figure_width, "figure_font": figure_font}
-        files = self._files() | exhibits.files(self.parameters, self.rows, self.curves, **look)
-        saving.publish(
-            Path(folder), PRODUCER, files, store.provenance(self.parameters, self.origin)
-        )
+        drawn = exhibits.files(self.parameters, self.rows, self.curves, figure_width, figure_font)
+        storage.save(folder, PRODUCER, self._files() | drawn, self.parameters, self.origin)
 
     def _files(self) -> dict[str, saving.Content]:
         return {
@@ -195,10 +191,8 @@ def _curves(trace: Array) -> NDArray[np.void]:
 
 
 def load(stored: store.Stored) -> Experiment:
-    rows, curves = (
-        np.loadtxt(store.tidied(stored.require(name)), kind, delimiter=",", skiprows=1, ndmin=1)
-        for name, kind in (("instances.csv", ROW), ("figure1.csv", CURVE))
-    )
+    rows = storage.read_records(stored, "instances.csv", ROW)
+    curves = storage.read_records(stored, "figure1.csv", CURVE)
     parameters = stored.record.get("parameters", {})
     if "checksum" not in stored.record:  # from the first release, so only the rows can show an edit
         sizes = list(dict.fromkeys(rows["n"].tolist()))
