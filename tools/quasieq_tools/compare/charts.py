@@ -14,7 +14,6 @@ from quasieq_numerics.arrays import EPS, Array
 
 from ..results import plots
 from ..results.table import Math
-from .comparison import LEAST
 
 Runs = Sequence[NDArray[np.void]]  # the marks of one method on each instance
 
@@ -44,6 +43,7 @@ def profile(ratios: Array, cost: str, names: Mapping[str, str | None], ax: Any) 
 def curves(
     panels: Mapping[int | None, Sequence[Runs]],
     cost: str,
+    least_cost: float,
     measure: str,
     tol: float,
     names: Mapping[str, str | None],
@@ -57,7 +57,7 @@ def curves(
     top = 2 * starts[starts < np.inf].max(initial=10 * floor)
     for panel, (n, methods) in zip(axes, panels.items()):
         spent = np.concatenate([run[cost] for runs in methods for run in runs])
-        least = max(LEAST[cost], spent[spent > 0].min(initial=1))
+        least = max(least_cost, spent[spent > 0].min(initial=1))
         grid = np.geomspace(least, max(spent.max(), 10 * least), POINTS)
         panel.set(xscale="log", yscale="log", xlim=(grid[0], grid[-1]), ylim=(floor, top))
         panel.set(xlabel=cost, title="" if n is None else f"$n = {n}$")

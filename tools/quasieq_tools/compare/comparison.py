@@ -125,7 +125,7 @@ class Comparison:
         numbers = np.arange(len(runs)).reshape(len(self._labels()), -1)
         panels = {n: [[runs[i] for i in own] for own in numbers[:, self._of(n)]] for n in sizes}
         measure, tol = self.parameters["measure"], self.parameters["tol"]
-        return charts.curves(panels, cost, measure, tol, self._styles(), ax)
+        return charts.curves(panels, cost, LEAST[cost], measure, tol, self._styles(), ax)
 
     def captions(self, cost: str = "calls") -> dict[str, str]:
         """The captions of ``"profile"`` and ``"curves"``, with their formulas between dollars."""
