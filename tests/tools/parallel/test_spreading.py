@@ -138,7 +138,7 @@ def test_a_script_needs_no_guard_and_may_stand_beside_a_random_py(tmp_path):
     (tmp_path / "random.py").write_text("raise SystemExit('the wrong module')")
     program = (
         "from quasieq.experiments import run; from quasieq_tools.reproduce import chunks\n"
-        "_chunks.LONG_RUN = 0\n"
+        "chunks.LONG_RUN = 0\n"
         "print(len(run(3, 4, jobs=2).rows))"
     )
     (tmp_path / "scripts").mkdir()
