@@ -22,17 +22,23 @@ from quasieq_numerics.arrays import Array
 from quasieq_numerics.calls import METER, Meter, OutOfTime, count_call
 
 Method = Callable[[Problem, Array], Iterator[Array]]
-_Step = tuple[Any, int, float]  # an iterate or a foul, and the calls and the seconds so far
+_Step = tuple[Any, int, float]  # an iterate or a `_Foul`, then the calls and the seconds so far
 
-FEASIBLE = 1e-8  # a point may lie this far out, beside its size; its projection is what is scored
-SPACING = 1.1  # between the steps that are recorded, which are then even on a logarithmic axis
-# Scoring pushes a method out of the processor's cache, which slows a cheap step by half. So a
-# long run takes several steps before they are scored, one more for every AHEAD_EVERY that it has
-# made, while its error is FAR times the tolerance. No row depends on this, but for its seconds.
-AHEAD, AHEAD_EVERY, FAR = 63, 10, 10
-RING_SECONDS = 0.05  # between two looks at a method that may have run out of time
-NOTE_LENGTH = 200
-FUNCTIONS = "f", "subgradient", "gap", "objective", "jacobian", "pieces", "slopes"
+# A point may lie this far outside the set, relative to its size. Its projection is what is scored.
+FEASIBILITY_TOL = 1e-8
+# The iterations grow by this factor from mark to mark, so marks are even on a logarithmic axis.
+MARK_GROWTH = 1.1
+
+# Scoring pushes a method out of the processor's cache, which slows a cheap step by half. So a long
+# run takes some steps ahead of their scoring. No row depends on this, but for its seconds.
+STEPS_PER_STEP_AHEAD = 10  # so the steps wasted beyond a solution are at most a tenth of the run
+MAX_STEPS_AHEAD = 63
+NEARLY_SOLVED = 10  # within this many times the tolerance, a run takes no step ahead
+
+ALARM_SECONDS = 0.05  # between two looks at a method that may have run out of time
+NOTE_LENGTH = 200  # characters
+# The functions of a problem, where it has them, whose calls are a method's cost.
+COUNTED_FUNCTIONS = "f", "subgradient", "gap", "objective", "jacobian", "pieces", "slopes"
 
 _ONE_AT_A_TIME = threading.RLock()  # a Dask worker's threads would run on each other's clocks
 
@@ -54,8 +60,8 @@ class Mark(NamedTuple):
     seconds: float
 
 
-class Outcome(NamedTuple):
-    """The ``marks`` along a run, the last at its end, and a ``note`` if it is unsolved."""
+class JudgedRun(NamedTuple):
+    """The ``marks`` along a run, from its start to its end, and a ``note`` if it is unsolved."""
 
     marks: list[Mark]
     note: str
@@ -69,12 +75,16 @@ class Stopwatch:
     """Calls a method's code, and adds up its seconds and its calls of the problem's functions."""
 
     def __init__(self, time_limit: float | None) -> None:
-        self.meter, self.seconds, self._running = Meter(), 0.0, False
+        self.meter = Meter()
+        self.seconds = 0.0
+        self._running = False  # whether the method's own code runs, which alone may be interrupted
         self._limit = math.inf if time_limit is None else time_limit
 
     def __call__(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Call the function on the clock, and raise ``OutOfTime`` if that passes the limit."""
         self.meter.deadline = time.monotonic() + self._limit - self.seconds
-        token, began = METER.set(self.meter), time.perf_counter()
+        token = METER.set(self.meter)
+        began = time.perf_counter()
         try:
             self._running = True
             value = function(*args)
@@ -89,8 +99,13 @@ class Stopwatch:
         return value
 
     def counted(self, problem: Problem) -> Problem:
-        """A copy of the problem on which each call counts, as the evaluations that it takes."""
-        meter, twin = self.meter, copy.copy(problem)
+        """A copy of the problem on which every call counts, if it is made on this clock.
+
+        A call that evaluates the user's functions has been counted by them, once for each
+        evaluation. Any other call, such as one of a built-in formula, counts once.
+        """
+        meter = self.meter
+        twin = copy.copy(problem)
 
         def counting(function: Callable[..., Any]) -> Callable[..., Any]:
             def call(*args: Any, **named: Any) -> Any:
@@ -102,8 +117,9 @@ class Stopwatch:
 
             return call
 
-        for name in FUNCTIONS:
-            if callable(function := getattr(problem, name, None)):
+        for name in COUNTED_FUNCTIONS:
+            function = getattr(problem, name, None)
+            if callable(function):
                 setattr(twin, name, counting(function))
         return twin
 
@@ -116,34 +132,46 @@ class Stopwatch:
                 self._running = False
                 raise _Alarm
 
+        usable = self._limit < math.inf and _alarm_is_free()
         with contextlib.ExitStack() as stack:
-            if sys.platform != "win32" and self._limit < math.inf and _alarm_is_free():
-                stack.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, ring))
+            if sys.platform != "win32" and usable:  # the platform is named again for mypy's sake
+                previous_handler = signal.signal(signal.SIGALRM, ring)
+                stack.callback(signal.signal, signal.SIGALRM, previous_handler)
                 stack.callback(signal.setitimer, signal.ITIMER_REAL, 0)
-                signal.setitimer(signal.ITIMER_REAL, self._limit + RING_SECONDS, RING_SECONDS)
+                signal.setitimer(signal.ITIMER_REAL, self._limit + ALARM_SECONDS, ALARM_SECONDS)
             yield
 
 
 def _alarm_is_free() -> bool:
+    """Whether the system has an alarm that nobody else uses. Only the main thread may handle it."""
     if sys.platform == "win32" or sys.platform == "emscripten":
         return False
     unset = not any(signal.getitimer(signal.ITIMER_REAL))
     return unset and threading.current_thread() is threading.main_thread()
 
 
-def run(method: Method, instance: Instance, rules: Rules, seed: int = 0) -> Outcome:
-    """Take iterates until one is solved, or the budget ends, or the method breaks a rule."""
-    problem, watch = instance.problem, Stopwatch(rules.time_limit)
-    error, cheap = measure(instance)
+def run(method: Method, instance: Instance, rules: Rules, seed: int = 0) -> JudgedRun:
+    """Take iterates until one is solved, or the budget ends, or the method breaks a rule.
+
+    Every iterate must be feasible. If the error is cheap, every iterate is scored too. Otherwise
+    only the latest is, whenever a mark is due and at the end.
+    """
+    problem = instance.problem
+    watch = Stopwatch(rules.time_limit)
+    error, error_is_cheap = _error_function(instance)
     with _ONE_AT_A_TIME, _seeded(seed), np.errstate(all="ignore"), watch.alarm():
         start = problem.C.project(instance.x0)
-        least, k, unscored, note = min(math.inf, error(start)), 0, None, ""
-        marks = [Mark(least, 0, 0, 0.0)]
-        points, waiting = _iterates(method, watch.counted(problem), start.copy()), deque[_Step]()
+        least = min(math.inf, error(start))  # `min` passes over a NaN that comes second
+        marks = [Mark(least, iterations=0, calls=0, seconds=0.0)]
+        points = _iterates(method, watch.counted(problem), start.copy())
+
+        k = 0
+        waiting = deque[_Step]()  # the steps that have been taken, and not yet looked at
+        unscored = None  # the latest feasible point, until its error is measured
+        note = ""  # why the run must end, once there is a reason
         while least > rules.tol and not note:
             if not waiting:
-                more = min(k // AHEAD_EVERY, AHEAD) if least > FAR * rules.tol else 0
-                waiting += _take(watch, points, min(1 + more, rules.max_iter - k))
+                waiting += _take(watch, points, _steps_at_once(k, least, rules))
             point, calls, seconds = waiting.popleft()
             try:
                 if isinstance(point, _Foul):
@@ -151,34 +179,51 @@ def run(method: Method, instance: Instance, rules: Rules, seed: int = 0) -> Outc
                 k += 1
                 unscored = _feasible(problem, point)
             except _Foul as foul:
-                note, unscored = str(foul), unscored if foul.fair else None
+                note = str(foul)
+                if not foul.last_point_counts:
+                    unscored = None
             if k == rules.max_iter and not note:
                 note = f"used all {k} iterations"
-            due = k >= SPACING * marks[-1].iterations
-            if unscored is not None and (cheap or due or note):
-                least, unscored = min(least, error(unscored)), None  # which passes over a NaN
-            if due or note or least <= rules.tol:
+
+            mark_is_due = note != "" or k >= MARK_GROWTH * marks[-1].iterations
+            score_is_due = error_is_cheap or mark_is_due
+            if score_is_due and unscored is not None:
+                least = min(least, error(unscored))
+                unscored = None
+            if mark_is_due or least <= rules.tol:
                 marks.append(Mark(max(0.0, least), k, calls, seconds))
-    return Outcome(marks, "" if least <= rules.tol else note)
+    solved = least <= rules.tol
+    return JudgedRun(marks, note="" if solved else note)
 
 
-def measure(instance: Instance) -> tuple[Callable[[Array], float], bool]:
+def _error_function(instance: Instance) -> tuple[Callable[[Array], float], bool]:
     """The error, and whether it is cheap enough for every step. A search for the gap is not."""
     problem, _, solution = instance
     if instance.error:
         return instance.error, True
     if isinstance(problem, Minimization) and solution is not None:
-        return partial(problem.f, solution), True
+        return partial(problem.f, solution), True  # the objective, less its least value
     return problem.gap, problem.exact
 
 
-class _Foul(Exception):
-    """Why a run ends. After a ``fair`` end, its last point is still scored."""
+def _steps_at_once(k: int, least: float, rules: Rules) -> int:
+    """How many steps to take in a row, after ``k`` of them have brought the error to ``least``."""
+    far_from_solved = least > NEARLY_SOLVED * rules.tol
+    ahead = min(k // STEPS_PER_STEP_AHEAD, MAX_STEPS_AHEAD) if far_from_solved else 0
+    return min(1 + ahead, rules.max_iter - k)
 
-    def __init__(self, reason: str, fair: bool = False) -> None:
-        words = "".join(c if c.isprintable() else " " for c in reason[: 2 * NOTE_LENGTH]).split()
-        super().__init__(" ".join(words)[:NOTE_LENGTH])
-        self.fair = fair
+
+class _Foul(Exception):
+    """Why a run ends early, as one short line of printable text.
+
+    If the ``last_point_counts``, the last feasible point is still scored, and may solve the run.
+    """
+
+    def __init__(self, reason: str, last_point_counts: bool = False) -> None:
+        beginning = reason[: 2 * NOTE_LENGTH]  # with room for the spaces that are dropped below
+        printable = "".join(c if c.isprintable() else " " for c in beginning)
+        super().__init__(" ".join(printable.split())[:NOTE_LENGTH])
+        self.last_point_counts = last_point_counts
 
 
 def _iterates(method: Method, problem: Problem, x: Array) -> Iterator[Array]:
@@ -186,13 +231,14 @@ def _iterates(method: Method, problem: Problem, x: Array) -> Iterator[Array]:
 
 
 def _take(watch: Stopwatch, points: Iterator[Array], count: int) -> Iterator[_Step]:
-    """So many steps, or fewer and then the reason."""
+    """Take ``count`` steps. If the method ends sooner, the last is a ``_Foul`` that says why."""
     try:
         for _ in range(count):
-            yield copy.copy(watch(next, points)), watch.meter.calls, watch.seconds
+            point = copy.copy(watch(next, points))  # the method may go on to change it in place
+            yield point, watch.meter.calls, watch.seconds
         return
     except StopIteration:
-        foul = _Foul("stopped by itself", fair=True)
+        foul = _Foul("stopped by itself", last_point_counts=True)
     except OutOfTime:
         foul = _Foul("ran out of time")
     except (Exception, SystemExit) as error:
@@ -201,15 +247,16 @@ def _take(watch: Stopwatch, points: Iterator[Array], count: int) -> Iterator[_St
 
 
 def _feasible(problem: Problem, point: Any) -> Array:
-    """The point's projection."""
+    """The point's projection onto the set, or a ``_Foul`` if it is no point or lies too far out."""
     try:
         nearest = problem.C.project(point)  # which checks its shape, and that it is finite
     except (TypeError, ValueError) as error:
-        raise _Foul(f"yielded a bad point: {str(error).split(';')[0]}") from None
+        fault, _, _advice = str(error).partition(";")
+        raise _Foul(f"yielded a bad point: {fault}") from None
     if isinstance(point, np.ndarray) and point.tobytes() == nearest.tobytes():
-        return nearest
+        return nearest  # the usual case, and the quickest test for it
     distance = abs(nearest - as_array("x", point, nearest.shape)).max()
-    if distance > FEASIBLE * max(1.0, abs(nearest).max()):
+    if distance > FEASIBILITY_TOL * max(1.0, abs(nearest).max()):
         raise _Foul(f"yielded an infeasible point, {distance:.2g} outside the set")
     return nearest
 
@@ -217,11 +264,12 @@ def _feasible(problem: Problem, point: Any) -> Array:
 @contextlib.contextmanager
 def _seeded(seed: int) -> Iterator[None]:
     """A method that draws from the global generators gets the same numbers wherever it runs."""
-    ours, numpys = random.getstate(), np.random.get_state()  # noqa: NPY002
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     random.seed(seed)
     np.random.seed(random.getrandbits(32))  # noqa: NPY002
     try:
         yield
     finally:
-        random.setstate(ours)
-        np.random.set_state(numpys)  # noqa: NPY002
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

@@ -13,8 +13,9 @@ from typing import Any
 
 from ..results.store import PACKAGES
 
-LISTED = 20  # a longer collection is described by its checksum
-SHOWN = 80  # characters of any other value
+MAX_ITEMS = 20  # a longer collection is described by its checksum
+MAX_CHARACTERS = 80  # and so is a number or a text that is longer than this
+DIGEST_LENGTH = 16  # hexadecimal digits
 
 
 class Sources:
@@ -26,8 +27,9 @@ class Sources:
 
     def __init__(self) -> None:
         self.complete = True  # until a value is met that cannot be compared between two runs
-        self._modules: set[types.ModuleType] = set()  # the user's own
-        self._seen: dict[int, Any] = {}
+        self._user_modules: set[types.ModuleType] = set()
+        # By id, the number of each object met so far, and the object, so that its id is not reused.
+        self._seen: dict[int, tuple[int, Any]] = {}
 
     def describe(self, value: Any) -> Any:
         self._seen = {}
@@ -38,97 +40,144 @@ class Sources:
             return type(value).__name__
 
     def _part(self, value: Any) -> Any:
+        """Describe any value. An object that was met before is only named, which ends any cycle."""
         if value is None or isinstance(value, bool | int | float | str):
-            return repr(value) if len(repr(value)) <= SHOWN else _digest(value)
+            return repr(value) if len(repr(value)) <= MAX_CHARACTERS else _digest(value)
         if id(value) in self._seen:
-            return f"part {self._seen[id(value)][0]} again"
-        self._seen[id(value)] = len(self._seen), value  # which keeps its id from being reused
+            number, _ = self._seen[id(value)]
+            return f"part {number} again"
+        self._seen[id(value)] = (len(self._seen), value)
+
         match value:
             case types.FunctionType():
                 return self._function(value)
             case functools.partial():
                 parts = {"function": value.func, "args": value.args, "keywords": value.keywords}
-                return self._named(parts)
+                return self._parts(parts)
             case types.MethodType():
-                return self._named({"function": value.__func__, "of": value.__self__})
+                return self._parts({"function": value.__func__, "of": value.__self__})
             case types.ModuleType() | type():
-                module = value.__module__ if isinstance(value, type) else value.__name__
-                if not self._own(module):
-                    return f"{value.__name__} {_version(module)}".strip()
-                bases = getattr(value, "__bases__", ())
-                members = {k: v for k, v in vars(value).items() if callable(v) or k[:2] != "__"}
-                return self._named({"name": value.__name__, "bases": bases, "members": members})
+                return self._module_or_class(value)
             case staticmethod() | classmethod():
                 return self._part(value.__func__)
             case property():
                 return self._part(value.fget)
             case list() | tuple() | dict():
                 pairs = value.items() if isinstance(value, dict) else enumerate(value)
-                items = self._named({str(key): item for key, item in pairs})
-                return items if len(items) <= LISTED else _digest(items)
+                items = self._parts({str(key): item for key, item in pairs})
+                return items if len(items) <= MAX_ITEMS else _digest(items)
         if hasattr(value, "__wrapped__"):  # a cache or a compiler around a function
             return self._part(value.__wrapped__)
-        if self._own(type(value).__module__) and hasattr(value, "__dict__"):
-            return self._named({"class": type(value), "state": vars(value)})
+        if self._is_the_users(type(value).__module__) and hasattr(value, "__dict__"):
+            return self._parts({"class": type(value), "state": vars(value)})
         return self._opaque(value)
 
-    def _named(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _parts(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: self._part(value) for name, value in values.items()}
 
+    def _module_or_class(self, value: types.ModuleType | type) -> Any:
+        """The user's own by its members, and any other by its name and version."""
+        module = value.__module__ if isinstance(value, type) else value.__name__
+        if not self._is_the_users(module):
+            return f"{value.__name__} {_version(module)}".strip()
+        bases = getattr(value, "__bases__", ())
+        members = {
+            name: member
+            for name, member in vars(value).items()
+            if callable(member) or not name.startswith("__")  # `__call__`, but not `__file__`
+        }
+        return self._parts({"name": value.__name__, "bases": bases, "members": members})
+
     def _function(self, function: types.FunctionType) -> dict[str, Any]:
-        code, module = function.__code__, function.__module__
-        found = {"name": function.__qualname__, "module": module, "code": _digest(_compiled(code))}
-        uses = dict(
-            zip(code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1])
-        )
-        uses |= function.__kwdefaults__ or {}
-        for name, cell in zip(code.co_freevars, function.__closure__ or ()):
-            with contextlib.suppress(ValueError):  # it has no value yet
-                uses[name] = cell.cell_contents
-        if self._own(module):
+        """Its code and the values that it uses. Only the user's own has its globals followed."""
+        module = function.__module__
+        description: dict[str, Any] = {
+            "name": function.__qualname__,
+            "module": module,
+            "code": _digest(_compiled(function.__code__)),
+        }
+        uses = _defaults(function) | _closure(function)
+        if self._is_the_users(module):
             with contextlib.suppress(OSError):  # typed at a prompt
-                found["source"] = inspect.getsource(function)
-            uses |= {k: function.__globals__[k] for k in _names(code) if k in function.__globals__}
+                description["source"] = inspect.getsource(function)
+            uses |= _globals(function)
         else:
-            found["version"] = _version(module)
-        return found | {"uses": self._named({k: v for k, v in uses.items() if v is not None})}
+            description["version"] = _version(module)
+        uses = {name: value for name, value in uses.items() if value is not None}
+        return description | {"uses": self._parts(uses)}
 
     def _opaque(self, value: Any) -> str:
-        """Its type and checksum. A problem, say, pickles the user's functions by name alone."""
-        describe, digest = self._part, hashlib.sha256()
+        """Its type, and the checksum of its pickle.
+
+        A pickle holds only the name of a function, such as the user's objective inside a problem.
+        So each function is replaced by the checksum of its description.
+        """
+        describe = self._part
+        checksum = hashlib.sha256()
 
         class ByContent(pickle.Pickler):
             def persistent_id(self, part: Any) -> str | None:
                 return _digest(describe(part)) if isinstance(part, types.FunctionType) else None
 
         try:
-            ByContent(types.SimpleNamespace(write=digest.update)).dump(value)
+            ByContent(types.SimpleNamespace(write=checksum.update)).dump(value)
         except Exception:  # whatever its class chooses to raise
             self.complete = False
             return type(value).__name__
-        return f"{type(value).__name__} {digest.hexdigest()[:16]}"
+        return f"{type(value).__name__} {checksum.hexdigest()[:DIGEST_LENGTH]}"
 
-    def _own(self, name: str | None) -> bool:
-        """Whether a module is the user's, and not Python's, ours or an installed package's."""
-        if (module := sys.modules.get(name or "")) is None or name == "__main__":
+    def _is_the_users(self, name: str | None) -> bool:
+        """Whether a module is the user's, and not Python's, ours or an installed package's.
+
+        If it is, and was imported from a file, it is noted for :meth:`sent_with_the_work`.
+        """
+        module = sys.modules.get(name or "")
+        if module is None or name == "__main__":  # a file that `entrants` ran, a script or a cell
             return True
-        path, top = getattr(module, "__file__", None), module.__name__.split(".")[0]
-        if not path or "-packages" in path or top in {*PACKAGES, *sys.stdlib_module_names}:
+        path = getattr(module, "__file__", None)
+        if not path or "-packages" in path:  # built in, or in site-packages or dist-packages
             return False
-        self._modules.add(module)
+        package = module.__name__.split(".")[0]
+        if package in PACKAGES or package in sys.stdlib_module_names:
+            return False
+        self._user_modules.add(module)
         return True
 
     @contextlib.contextmanager
-    def travelling(self) -> Iterator[None]:
-        """In this block the user's modules are sent with the work, since a worker may lack them."""
+    def sent_with_the_work(self) -> Iterator[None]:
+        """In this block the user's modules are pickled whole, since a worker may lack them."""
         import cloudpickle
 
         with contextlib.ExitStack() as stack:
-            known = cloudpickle.list_registry_pickle_by_value()
-            for module in (module for module in self._modules if module.__name__ not in known):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            already_registered = cloudpickle.list_registry_pickle_by_value()
+            for module in self._user_modules:
+                if module.__name__ not in already_registered:
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
             yield
+
+
+def _defaults(function: types.FunctionType) -> dict[str, Any]:
+    """The default values of its arguments, by name."""
+    code = function.__code__
+    positional = code.co_varnames[: code.co_argcount]
+    values = function.__defaults__ or ()  # which belong to the last of those
+    return dict(zip(reversed(positional), reversed(values))) | (function.__kwdefaults__ or {})
+
+
+def _closure(function: types.FunctionType) -> dict[str, Any]:
+    """The variables that it takes from the functions around it."""
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
+        with contextlib.suppress(ValueError):  # it has no value yet
+            values[name] = cell.cell_contents
+    return values
+
+
+def _globals(function: types.FunctionType) -> dict[str, Any]:
+    """The global variables whose names its code mentions."""
+    namespace = function.__globals__
+    return {name: namespace[name] for name in _names(function.__code__) if name in namespace}
 
 
 def _version(module: str) -> str:
@@ -142,10 +191,13 @@ def _compiled(part: Any) -> Any:
     """Code without its place: a notebook's cell has another file name in every session."""
     if isinstance(part, types.CodeType):
         return [part.co_code.hex(), part.co_names, [_compiled(inner) for inner in part.co_consts]]
-    return sorted(map(repr, part)) if isinstance(part, frozenset) else repr(part)
+    if isinstance(part, frozenset):  # whose order may differ from one process to the next
+        return sorted(map(repr, part))
+    return repr(part)
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
+    """The names of globals and attributes in the code, and in the functions defined inside it."""
     yield from code.co_names
     for inner in code.co_consts:
         if isinstance(inner, types.CodeType):
@@ -153,4 +205,4 @@ def _names(code: types.CodeType) -> Iterator[str]:
 
 
 def _digest(description: Any) -> str:
-    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:DIGEST_LENGTH]

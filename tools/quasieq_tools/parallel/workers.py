@@ -11,11 +11,11 @@ import traceback
 import types
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 Submit = Callable[..., Future[Any]]  # takes a function and its arguments
 
-# One thread a process: they do not fight for cores, and sum in one order whatever their number.
+# With one thread each, workers do not fight for cores, and a sum always has the same order.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -23,38 +23,53 @@ class WorkerError(RuntimeError):
     """A worker or the scheduler was lost, or could not do its work."""
 
 
+class _Reply(NamedTuple):
+    """What a worker sends back: the value of a call, or else its error."""
+
+    value: Any = None
+    error: BaseException | None = None
+
+
 def failure_of(error: Exception) -> WorkerError:
+    """Any error of a task, as one short line."""
     cause = " ".join(f"{type(error).__name__}: {error}".split())
     return WorkerError(f"a worker failed with {cause:.300}")
 
 
 @contextlib.contextmanager
 def processes(jobs: int) -> Iterator[Submit]:
-    """Workers that each have a pipe of their own, at which a thread waits.
+    """Start so many workers, and give a function that submits a call to them.
 
-    Those of ``ProcessPoolExecutor`` share one pipe, which never closes. If one of them ends
-    halfway through sending a value, the caller waits for the other half for ever.
+    Each worker has a pipe of its own, which closes if the worker dies. For each call, a thread of
+    this process takes an idle worker's pipe, sends the call and waits for the reply.
+
+    ``ProcessPoolExecutor`` would not do, since its workers share one pipe, which never closes. If
+    one of them ends halfway through sending a value, the caller waits for the other half for ever.
     """
     import multiprocessing.resource_tracker
 
     context = multiprocessing.get_context("spawn")  # a fork is unsafe beside a kernel's threads
-    threads, idle, workers = ThreadPoolExecutor(jobs), queue.SimpleQueue[Any](), []
+    threads = ThreadPoolExecutor(jobs)
+    idle_pipes = queue.SimpleQueue[Any]()
+    workers = []
     if sys.platform != "win32":
-        with _clean_start():  # apart from the workers, because it unblocks the signals
+        # The first worker would start this helper process, which unblocks the signals as it does.
+        with _clean_start():
             multiprocessing.resource_tracker.ensure_running()
     try:
         with _clean_start():
             for _ in range(jobs):
-                ours, theirs = context.Pipe()
-                with theirs:
-                    worker = context.Process(target=_serve, args=(theirs,))
+                our_end, their_end = context.Pipe()
+                with their_end:  # our copy must close, or the pipe would outlive the worker
+                    worker = context.Process(target=_serve, args=(their_end,))
                     worker.start()
-                workers.append((worker, ours))
-                idle.put(ours)
-        yield functools.partial(threads.submit, _ask, idle)
+                workers.append((worker, our_end))
+                idle_pipes.put(our_end)
+        ask: Callable[..., Any] = functools.partial(_ask, idle_pipes)
+        yield functools.partial(threads.submit, ask)
     except BaseException:
         for worker, _ in workers:
-            worker.kill()  # now, and not after its task
+            worker.kill()  # at once, and not after its task
         raise
     finally:
         threads.shutdown(cancel_futures=True)
@@ -64,71 +79,82 @@ def processes(jobs: int) -> Iterator[Submit]:
             worker.join()
 
 
-def _ask(idle: queue.SimpleQueue[Any], *call: object) -> Any:
-    """Have an idle worker call a function with its arguments."""
-    pipe = idle.get()
+def _ask(
+    idle_pipes: queue.SimpleQueue[Any], function: Callable[..., Any], *arguments: object
+) -> Any:
+    """Have an idle worker call the function, and wait for its value."""
+    pipe = idle_pipes.get()
     try:
-        pipe.send(call)
-        value, error = pipe.recv()
+        pipe.send((function, arguments))
+        reply: _Reply = pipe.recv()
     except (EOFError, OSError):
         raise WorkerError("a worker was killed; if memory ran out, use fewer jobs") from None
     finally:
-        idle.put(pipe)
-    if error:
-        raise error
-    return value
+        idle_pipes.put(pipe)
+    if reply.error:
+        raise reply.error
+    return reply.value
 
 
 def _serve(pipe: Any) -> None:
-    """A worker. It ends when its caller closes the pipe, or dies, and not by its own Ctrl-C."""
-    import multiprocessing
+    """A worker's whole life: answer calls until the caller closes the pipe, or dies.
 
-    def follow() -> None:
-        if caller := multiprocessing.parent_process():
-            caller.join()
-            os._exit(1)
-
+    Ctrl-C reaches every process of the terminal. A worker ignores it, and leaves it to the caller.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=_exit_with_the_caller, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(_outcome(*pipe.recv()))
+            function, arguments = pipe.recv()
+            pipe.send(_reply_to(function, arguments))
 
 
-def _outcome(function: Callable[..., Any], *arguments: object) -> tuple[Any, BaseException | None]:
-    """A value, or an error that is sure to pickle, which a user's own may not."""
+def _exit_with_the_caller() -> None:
+    """End this worker as soon as its caller has died, even in the middle of a task."""
+    import multiprocessing
+
+    if caller := multiprocessing.parent_process():
+        caller.join()
+        os._exit(1)
+
+
+def _reply_to(function: Callable[..., Any], arguments: tuple[object, ...]) -> _Reply:
+    """Make a call. A user's own error may not pickle, so it goes back as a ``WorkerError``."""
     try:
-        return function(*arguments), None
+        return _Reply(value=function(*arguments))
     except (WorkerError, KeyboardInterrupt, SystemExit) as error:
-        return None, error
+        return _Reply(error=error)
     except Exception as error:
         failure = failure_of(error)
         failure.add_note(traceback.format_exc())
-        return None, failure
+        return _Reply(error=failure)
 
 
 @contextlib.contextmanager
 def _clean_start() -> Iterator[None]:
-    """Processes started in this block have one thread, and run none of the caller's code.
+    """Change what a process inherits if it is started in this block, and then restore it.
 
-    A new process would first import the caller's script, which then needs a ``__main__`` guard,
-    and would take a ``random.py`` in the current folder for Python's own. It also leaves the
-    terminal's signals to the caller, from its first moment.
+    - Its linear algebra has one thread.
+    - It sees an empty ``__main__``. Otherwise it would first import the caller's script, which
+      would then need a ``__main__`` guard.
+    - The current folder is not on its path, where a ``random.py`` would hide Python's own.
+    - The terminal's signals are blocked, so that from its first moment they are the caller's alone.
     """
-    wanted = ONE_THREAD | {"PYTHONSAFEPATH": "1"}
-    before, main = {name: os.environ.get(name) for name in wanted}, sys.modules["__main__"]
+    environment = ONE_THREAD | {"PYTHONSAFEPATH": "1"}
+    saved_environment = {name: os.environ.get(name) for name in environment}
+    saved_main = sys.modules["__main__"]
     try:
         if sys.platform != "win32":
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
-        os.environ.update(wanted)
+            saved_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+        os.environ.update(environment)
         sys.modules["__main__"] = types.ModuleType("__main__")
         yield
     finally:
-        sys.modules["__main__"] = main
-        for name, value in before.items():
+        sys.modules["__main__"] = saved_main
+        for name, value in saved_environment.items():
             if value is None:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
         if sys.platform != "win32":
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            signal.pthread_sigmask(signal.SIG_SETMASK, saved_mask)

@@ -1,6 +1,7 @@
 """The experiments of the paper's Section 4: run them, store them, and read them back."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,18 +15,29 @@ from quasieq.steps import STEP_SCALE
 from quasieq_numerics.arguments import as_number
 from quasieq_numerics.arrays import Array
 
-from ..parallel import pool
+from ..parallel.progress import progress_bar
 from ..results import csv_files, saving, store
 from ..results.parameters import clean, placement
 from ..results.table import Table
 from . import exhibits, storage
 from .chunks import ROW, Series, Setting, solved
-from .exhibits import CURVES, METHODS, published
+from .exhibits import BAND_INSTANCES, METHODS, published
 
-SIZES = (5, 10, 20, 50)
-REPEAT = 100  # instances in one of the paper's experiments
+PAPER_SIZES = (5, 10, 20, 50)
+PAPER_INSTANCES = 100  # of each size, in one of the paper's experiments
+DEFAULTS = {
+    "sizes": PAPER_SIZES,
+    "instances": PAPER_INSTANCES,
+    "seed": 0,
+    "step_scale": STEP_SCALE,
+    "max_iter": MAX_ITER,
+}
+
 PRODUCER = "reproduce"  # of a saved experiment, whether the command or a program saved it
-CURVE = np.dtype([("k", "i4"), *((name, "f8") for name in ("single", "low", "median", "high"))])
+ROWS_FILE = "instances.csv"
+CURVES_FILE = "figure1.csv"
+# Figure 1 at step k: the gap of a single run, and three percentiles of the gaps of many.
+CURVE = np.dtype([("k", "i4"), ("single", "f8"), ("low", "f8"), ("median", "f8"), ("high", "f8")])
 
 
 def outcomes(
@@ -52,8 +64,8 @@ def outcomes(
         raise ValueError(f"method must be 'ng1' or 'ng2', not {method!r}")
     series, setting = _checked(method, n, instances, seed, step_scale, max_iter)
     setting = setting._replace(exponent=as_number("exponent", exponent))
-    with solved([series], setting, progress, **placement(jobs, scheduler)) as (rows,):
-        return rows
+    with solved([series], setting, progress, **placement(jobs, scheduler)) as rows:
+        return rows[series]
 
 
 def gaps(
@@ -61,14 +73,37 @@ def gaps(
 ) -> Array:
     """The gap of each instance (a row) at each step (a column), with only the exact stops."""
     series, setting = _checked(None, n, instances, seed, step_scale, max_iter)
-    with solved([series], setting) as (trace,):
-        return trace
+    with solved([series], setting) as rows:
+        return rows[series]
 
 
-def _checked(method: str | None, *values: Any) -> tuple[Series, Setting]:
-    names = "sizes", "instances", "seed", "step_scale", "max_iter"
-    (n,), instances, *setting = clean(dict(zip(names, values))).values()
-    return Series(method, n, instances), Setting(*setting)
+def _checked(
+    method: str | None, n: int, instances: int, seed: int, step_scale: float, max_iter: int
+) -> tuple[Series, Setting]:
+    parameters = clean(_parameters(n, instances, seed, step_scale, max_iter))
+    (n,) = parameters["sizes"]
+    return Series(method, n, parameters["instances"]), _setting(parameters)
+
+
+def _parameters(
+    sizes: int | Sequence[int], instances: int, seed: int, step_scale: float, max_iter: int
+) -> dict[str, Any]:
+    """The arguments under the names by which they are checked and stored."""
+    return {
+        "sizes": sizes,
+        "instances": instances,
+        "seed": seed,
+        "step_scale": step_scale,
+        "max_iter": max_iter,
+    }
+
+
+def _setting(parameters: dict[str, Any]) -> Setting:
+    return Setting(
+        seed=parameters["seed"],
+        step_scale=parameters["step_scale"],
+        max_iter=parameters["max_iter"],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,24 +145,16 @@ class Experiment:
         storage.save(folder, PRODUCER, self._files() | drawn, self.parameters, self.origin)
 
     def _files(self) -> dict[str, saving.Content]:
+        """The files that :func:`load` needs. A notebook's page saves these too."""
         return {
-            "instances.csv": csv_files.of_records(self.rows),
-            "figure1.csv": csv_files.of_records(self.curves),
+            ROWS_FILE: csv_files.of_records(self.rows),
+            CURVES_FILE: csv_files.of_records(self.curves),
         }
 
 
-DEFAULTS = {
-    "sizes": SIZES,
-    "instances": REPEAT,
-    "seed": 0,
-    "step_scale": STEP_SCALE,
-    "max_iter": MAX_ITER,
-}
-
-
 def run(
-    sizes: int | Sequence[int] = SIZES,
-    instances: int = REPEAT,
+    sizes: int | Sequence[int] = PAPER_SIZES,
+    instances: int = PAPER_INSTANCES,
     seed: int = 0,
     step_scale: float = STEP_SCALE,
     max_iter: int = MAX_ITER,
@@ -147,9 +174,9 @@ def run(
     ``repeats`` also asks for that many experiments of 100 instances at each size that the paper
     reports. They begin with the instances of the tables, which are solved once for both.
     """
-    given = {"instances": instances, "seed": seed, "step_scale": step_scale, "max_iter": max_iter}
-    with running({"sizes": sizes, **given}, progress, jobs, scheduler, repeats, resume) as done:
-        return done
+    given = _parameters(sizes, instances, seed, step_scale, max_iter)
+    with running(given, progress, jobs, scheduler, repeats, resume) as experiment:
+        return experiment
 
 
 @contextlib.contextmanager
@@ -162,42 +189,73 @@ def running(
     resume: bool = True,
 ) -> Iterator[Experiment]:
     """:func:`run` as a block, in which to save the experiment before its chunks are forgotten."""
-    parameters, where = clean(given), placement(jobs, scheduler)
-    sizes, instances, *setting = parameters.values()
-    pooled = 0 if repeats is None else REPEAT * clean({"repeats": repeats})["repeats"]
-    pairs = [(method, n) for method in METHODS for n in sizes]
-    repeated = [pair for pair in pairs if pooled and published(*pair)["published_solved"]]
-    wanted = [Series(*pair, max(instances, pooled if pair in repeated else 0)) for pair in pairs]
-    wanted.append(Series(None, max(sizes), min(instances, CURVES)))
-    with contextlib.ExitStack() as stack:
-        with pool.bar(sum(series.instances for series in wanted), progress) as advance:
-            work = solved(wanted, Setting(*setting), advance, **where, resume=resume)
-            *tables, trace = stack.enter_context(work)
-        found = dict(zip(pairs, tables))
+    parameters = clean(given)
+    where = placement(jobs, scheduler)
+    repeats = 0 if repeats is None else clean({"repeats": repeats})["repeats"]
+    for_table = parameters["instances"]
+    for_repeats = repeats * PAPER_INSTANCES
+
+    # A table's row and its repeats are both the first instances of one series.
+    series_of = {}
+    repeated = []
+    for method, n in itertools.product(METHODS, parameters["sizes"]):
+        count = for_table
+        if repeats and published(method, n)["published_solved"]:
+            repeated.append((method, n))
+            count = max(for_table, for_repeats)
+        series_of[method, n] = Series(method, n, count)
+    for_figure = Series(None, max(parameters["sizes"]), min(for_table, BAND_INSTANCES))
+    wanted = [*series_of.values(), for_figure]
+
+    with contextlib.ExitStack() as until_saved:
+        # The bar closes once all is solved, but the chunks must outlast the caller's block.
+        with progress_bar(sum(series.instances for series in wanted), progress) as advance:
+            solving = solved(wanted, _setting(parameters), advance, **where, resume=resume)
+            rows = until_saved.enter_context(solving)
         yield Experiment(
             parameters,
-            np.concatenate([rows[:instances] for rows in tables]),
-            _curves(trace),
-            {pair: found[pair][:pooled].reshape(-1, REPEAT) for pair in repeated},
+            rows=np.concatenate([rows[series][:for_table] for series in series_of.values()]),
+            curves=_curves(rows[for_figure]),
+            repeats={
+                pair: rows[series_of[pair]][:for_repeats].reshape(repeats, PAPER_INSTANCES)
+                for pair in repeated
+            },
         )
 
 
 def _curves(trace: Array) -> NDArray[np.void]:
+    """Figure 1's curves, from the gap of each instance (a row) at each step (a column)."""
     curves = np.empty(trace.shape[1], CURVE)
     curves["k"] = np.arange(len(curves))
-    curves["single"] = trace[np.argmax(trace[:, -1] > 0)]  # the first that does not end exactly
+    ends_above_zero = trace[:, -1] > 0
+    curves["single"] = trace[np.argmax(ends_above_zero)]  # the first such run, or else the first
     curves["low"], curves["median"], curves["high"] = np.percentile(trace, [10, 50, 90], axis=0)
     return curves
 
 
 def load(stored: store.Stored) -> Experiment:
-    rows = storage.read_records(stored, "instances.csv", ROW)
-    curves = storage.read_records(stored, "figure1.csv", CURVE)
+    rows = storage.read_records(stored, ROWS_FILE, ROW)
+    curves = storage.read_records(stored, CURVES_FILE, CURVE)
     parameters = stored.record.get("parameters", {})
-    if "checksum" not in stored.record:  # from the first release, so only the rows can show an edit
-        sizes = list(dict.fromkeys(rows["n"].tolist()))
-        shown = {"sizes": sizes, "instances": rows["index"].max() + 1, "max_iter": len(curves) - 1}
-        for name, value in (shown | {"seed": stored.record.get("seed")}).items():
-            if not parameters or parameters.get(name, value) != value:
-                raise ValueError(f"{stored.path} has been edited: its {name} does not fit the run")
-    return Experiment(parameters, rows, curves, origin=stored.origin())
+    experiment = Experiment(parameters, rows, curves, origin=stored.origin())
+    if "checksum" not in stored.record:
+        _reject_edited_parameters(experiment, stored)
+    return experiment
+
+
+def _reject_edited_parameters(experiment: Experiment, stored: store.Stored) -> None:
+    """Check the parameters against the data, for a provenance of the first release.
+
+    It has no checksum of its own, so nothing else can show that it has been edited.
+    """
+    parameters = experiment.parameters
+    implied = {
+        "sizes": list(dict.fromkeys(experiment.rows["n"].tolist())),
+        "instances": experiment.rows["index"].max() + 1,
+        "max_iter": len(experiment.curves) - 1,
+        "seed": stored.record.get("seed"),  # which a provenance holds twice
+    }
+    for name, value in implied.items():
+        contradicted = name in parameters and parameters[name] != value
+        if contradicted or not parameters:
+            raise ValueError(f"{stored.path} has been edited: its {name} does not fit the run")
