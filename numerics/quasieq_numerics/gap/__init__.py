@@ -12,7 +12,7 @@ The verdict:
 
 The search:
 
-- ``evidence``: its steps, from the cheapest to the dearest.
+- ``evidence``: its steps, from the cheapest to the costliest.
 - ``search``: the lowest point so far, a line search, and random points.
 - ``plateau``: the way to a lower point where there is no slope.
 

@@ -1,7 +1,7 @@
 """Minimise ``f(x, .)`` with ``x`` held fixed, and gather evidence that the minimum was found.
 
 Most points that are checked are either plainly no solution or easy to certify. So the steps run
-from the cheapest to the dearest, and end as soon as the matter is decided:
+from the cheapest to the costliest, and end as soon as the matter is decided:
 
 1. Search along minus the subgradient, and look at a few random points.
 2. Sample gradients, for a certificate or a way down.

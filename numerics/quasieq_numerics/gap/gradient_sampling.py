@@ -201,7 +201,7 @@ class _Sampler:
         move /= max_abs(move / around.longest)
 
         if C.exact_linear_minimum and not C.cheap_projection:
-            # Projecting onto a polyhedron is dear, so do it once. A chord of a face stays in it.
+            # Projecting onto a polyhedron is costly, so do it once. A chord of a face stays in it.
             chord = C.retract(self.x + move) - self.x
             return around.shorten(chord, partial(clip_to_domain, C), extrapolating=kinked)
         return around.shorten(move, C.retract, extrapolating=kinked)

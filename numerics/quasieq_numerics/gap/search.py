@@ -90,7 +90,7 @@ class Search:
             best_drop = value_at_start - self.least
             if 0 < change <= max(small, best_drop / NEGLIGIBLE):
                 return
-            # Retracting each trial bends the path along the boundary. If that is dear, go on only
+            # Retracting each trial bends the path along the boundary. If that is costly, go on only
             # while it pays, and else backtrack along the chord to y, which lies in the set.
             if C.cheap_projection:
                 if (y == start).all():  # the direction leads straight out of the set

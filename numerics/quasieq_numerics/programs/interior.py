@@ -145,7 +145,7 @@ class _Step(NamedTuple):
 class _ScaledProblem:
     """The problem in units in which the lengths, the rows' gradients and the field are about 1.
 
-    Newton's matrix needs the field's Jacobian and the curves' Hessians. These are dear, so they
+    Newton's matrix needs the field's Jacobian and the curves' Hessians. These are costly, so they
     are kept here from step to step, until ``renew_derivatives`` finds them out of date.
     """
 

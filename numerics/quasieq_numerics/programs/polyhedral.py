@@ -37,7 +37,7 @@ def least_norm_point(P: Constraints, size: float, active_set: bool = True) -> Ar
     """The shortest ``u`` in ``P``, whose limits were computed from numbers of about this ``size``.
 
     DAQP's active-set method is quick and exact. The interior-point method takes over if DAQP is
-    absent, not wanted or too dear, or if it fails, as it does by cycling on some sound polyhedra.
+    absent, not wanted or too costly, or if it fails, as it does by cycling on some sound polyhedra.
     """
     n = len(P.lower)
     low = np.concatenate([P.lower, P.low])

@@ -19,7 +19,7 @@ def suits(oracle: Oracle) -> bool:
     """Whether it may succeed where a cheaper stage has not, at a price that is worth it.
 
     Two things speak for it. Every step takes a new Jacobian, which is affordable if ``G`` has a
-    formula. And it never projects, which pays if projections are dear. Either is enough, unless
+    formula. And it never projects, which pays if projections are costly. Either is enough, unless
     the quasi-Newton stage has had its turn at the problem: then it takes both.
     """
     C = oracle.C

@@ -43,7 +43,7 @@ MIN_MU, MAX_MU = 1e-290, 1e290  # beyond these, products with mu underflow or ov
 ACCEPTABLE_ERROR = 0.5  # in the step's equation, relative to the step
 GOOD_ERROR = 0.2
 LOCAL_LENGTH = 1e-2  # a shorter step suggests that a solution is near, where Newton's is trusted
-JACOBIAN_ERROR = 0.02  # a Jacobian is dear, so it is kept while it predicts G to this fraction
+JACOBIAN_ERROR = 0.02  # a Jacobian is costly, so it is kept while it predicts G to this fraction
 
 # Lengths of a step, relative to the size of x.
 NOISY_STEP = 1e-9  # over a shorter step, the change in G is too noisy to test a Jacobian
@@ -75,7 +75,7 @@ def goes_first(oracle: Oracle) -> bool:
     """Whether to try this method before the interior-point method.
 
     That method needs the set as constraints. But it never projects and it keeps a sparse Jacobian
-    sparse, so its steps are cheaper if projections are dear, or the Jacobian large and sparse.
+    sparse, so its steps are cheaper if projections are costly, or the Jacobian large and sparse.
     """
     C = oracle.C
     if not C.has_constraints:
@@ -279,7 +279,7 @@ class _Progress:
         self.trials_without_progress += 1
 
     def count_jacobian(self, oracle: Oracle) -> None:
-        """A Jacobian by differences of differences is so dear that it counts for n / 2 trials.
+        """A Jacobian by differences of differences is so costly that it counts for n / 2 trials.
 
         In a minimisation it uses up patience as well, so that the stage gives up sooner.
         """

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from quasieq_numerics.arrays import Array
 
-from ..reproduce import storage
-from ..results import csv_files, saving, store
+from ..results import csv_files, saving, store, stored_runs
 from ..results.parameters import reject_unknown
 from ..results.table import Math, Table
 
@@ -198,8 +197,10 @@ class Comparison:
         files = self._files() | self.table().files("table")
         captions = self.captions()
         for name, fig in (("profile", self.profile()), ("curves", self.curves())):
-            files |= storage.figure_files(name, fig, captions[name], figure_width, figure_font)
-        storage.save(folder, PRODUCER, files, self.parameters, self.origin, sources=self.sources)
+            files |= stored_runs.figure_files(name, fig, captions[name], figure_width, figure_font)
+        stored_runs.save(
+            folder, PRODUCER, files, self.parameters, self.origin, sources=self.sources
+        )
 
     def _files(self) -> dict[str, saving.Content]:
         """The files that :func:`load` needs. A notebook's page saves these too.
@@ -319,7 +320,7 @@ def load(stored: store.Stored) -> Comparison:
     return Comparison(
         parameters,
         rows=_read_rows(stored, parameters["methods"]),
-        traces=storage.read_records(stored, TRACES_FILE, TRACE),
+        traces=stored_runs.read_records(stored, TRACES_FILE, TRACE),
         sources=description["sources"],
         origin=stored.origin(),
     )

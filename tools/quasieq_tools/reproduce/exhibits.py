@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from quasieq.algorithm import MAX_ITER
 from quasieq.steps import STEP_SCALE
 
-from ..results import store
+from ..results import store, stored_runs
 from ..results.table import Math, Table
-from . import storage
 
 METHODS = ("ng1", "ng2")  # in the order of the paper's tables
 SOLVED_BELOW = 0.1  # the paper counts an instance as solved below this error
@@ -134,7 +133,7 @@ def files(
 ) -> dict[str, bytes]:
     """The figure and both tables, by the names of their files."""
     fig = figure(parameters, curves)
-    found = storage.figure_files("figure1", fig, _figure_caption(parameters), width, font)
+    found = stored_runs.figure_files("figure1", fig, _figure_caption(parameters), width, font)
     for number, method in enumerate(METHODS, 1):
         found |= table(parameters, rows, method).files(f"table{number}")
     return found

@@ -16,10 +16,10 @@ from quasieq_numerics.arguments import as_number
 from quasieq_numerics.arrays import Array
 
 from ..parallel.progress import progress_bar
-from ..results import csv_files, saving, store
+from ..results import csv_files, saving, store, stored_runs
 from ..results.parameters import clean, placement
 from ..results.table import Table
-from . import exhibits, storage
+from . import exhibits
 from .chunks import ROW, Series, Setting, solved
 from .exhibits import BAND_INSTANCES, METHODS, published
 
@@ -142,7 +142,7 @@ class Experiment:
         The figure's width and font are as in :func:`quasieq.plots.fit`.
         """
         drawn = exhibits.files(self.parameters, self.rows, self.curves, figure_width, figure_font)
-        storage.save(folder, PRODUCER, self._files() | drawn, self.parameters, self.origin)
+        stored_runs.save(folder, PRODUCER, self._files() | drawn, self.parameters, self.origin)
 
     def _files(self) -> dict[str, saving.Content]:
         """The files that :func:`load` needs. A notebook's page saves these too."""
@@ -234,8 +234,8 @@ def _curves(trace: Array) -> NDArray[np.void]:
 
 
 def load(stored: store.Stored) -> Experiment:
-    rows = storage.read_records(stored, ROWS_FILE, ROW)
-    curves = storage.read_records(stored, CURVES_FILE, CURVE)
+    rows = stored_runs.read_records(stored, ROWS_FILE, ROW)
+    curves = stored_runs.read_records(stored, CURVES_FILE, CURVE)
     parameters = stored.record.get("parameters", {})
     experiment = Experiment(parameters, rows, curves, origin=stored.origin())
     if "checksum" not in stored.record:

@@ -1,6 +1,6 @@
 """The steps of saving and loading that are the same for an experiment and for a comparison.
 
-Each of the two decides which files it has. ``results.saving`` puts them in place safely.
+Each of the two decides which files it has. ``saving`` puts them in place safely.
 """
 
 import os
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results import saving, store
-from ..results.table import Math
+from . import saving, store
+from .table import Math
 
 
 def save(
@@ -35,7 +35,7 @@ def figure_files(
     name: str, fig: Any, caption: str, width: float | None, font: str | None
 ) -> dict[str, bytes]:
     """The files of a figure and its caption, once it has an article's width and font."""
-    from ..results import plots  # here, so that a run that draws nothing loads no Matplotlib
+    from . import plots  # here, so that a run that draws nothing loads no Matplotlib
 
     plots.fit(fig, width, font)
     return plots.figure_files(name, fig, Math(caption))
