@@ -18,7 +18,7 @@ from stored import whole
 
 from quasieq import experiments
 from quasieq_tools.cli import main
-from quasieq_tools.plans import plan, runner, worker
+from quasieq_tools.plans import outputs, plan, runner, worker
 from quasieq_tools.results import saving, store
 
 pytestmark = pytest.mark.slow
@@ -98,7 +98,7 @@ def test_a_rerun_redoes_only_what_is_outdated(batch, capsys, monkeypatch):
     assert summary([2]) == "1 done, 0 up to date, 0 failed"
     assert {path.name for path in folder.iterdir()} == names | {"square.kept.csv"}
     monkeypatch.setattr(store, "source_digest", lambda: "another library")
-    assert not runner._current(*plan.read(batch.plan), batch.out)
+    assert not outputs.is_up_to_date(*plan.read(batch.plan), batch.out)
 
 
 @pytest.mark.lowest
@@ -172,9 +172,9 @@ def test_up_to_date_only_while_all_that_was_read_is_the_same(batch, tmp_path_fac
         afar / "data.txt",
         afar / ".site/theirs-1.dist-info/METADATA",
     ]:
-        assert runner._current(job, batch.out), path
+        assert outputs.is_up_to_date(job, batch.out), path
         path.write_text(release + ".1")
-        assert not runner._current(job, batch.out), path
+        assert not outputs.is_up_to_date(job, batch.out), path
         path.write_text(inputs[path]) if path in inputs else path.unlink()
 
 
@@ -185,7 +185,7 @@ def test_an_input_that_changes_during_the_run_outdates_it(batch):
         "import subprocess, sys; open('late.txt').read()\n"
         f"subprocess.run([sys.executable, '-c', {edit!r}])"
     )
-    assert batch.run([1]) == 0 and not runner._current(*plan.read(batch.plan), batch.out)
+    assert batch.run([1]) == 0 and not outputs.is_up_to_date(*plan.read(batch.plan), batch.out)
 
 
 def test_two_plans_that_share_a_folder_lose_nothing(tmp_path):
@@ -268,7 +268,7 @@ def test_the_users_kernels_and_modules_are_not_used(batch, monkeypatch):
 
 def test_a_result_that_cannot_be_saved_costs_no_other(batch, capsys, monkeypatch):
     monkeypatch.setattr(
-        runner, "execute", lambda job, *_: worker.Outcome({}, store.provenance(job.parameters))
+        runner, "execute", lambda job, *_: worker.JobOutput({}, store.provenance(job.parameters))
     )
     saving.write(batch.out / "toy_seed=2", b"a file")
     assert batch.run([2, 3]) == 1 and "toy_seed=2 failed" in capsys.readouterr().out
@@ -293,7 +293,7 @@ def test_an_interrupted_batch_keeps_what_is_done(batch, monkeypatch, victim, how
     output = process.communicate(timeout=120)[0]
     assert process.returncode == code and "Traceback" not in output
     until(lambda: all(map(gone, family)))
-    assert [runner._current(job, batch.out) for job in plan.read(batch.plan)] == [True, False]
+    assert [outputs.is_up_to_date(job, batch.out) for job in plan.read(batch.plan)] == [True, False]
     assert not list(scratch.iterdir())
 
 
@@ -346,7 +346,7 @@ def test_a_lone_notebook_is_given_the_spare_cores(root, tmp_path, monkeypatch):
 
     def execute(job, *rest):
         given.append(job.parameters["jobs"])
-        return worker.Outcome({}, {})
+        return worker.JobOutput({}, {})
 
     monkeypatch.setattr(runner, "execute", execute)
     large = str(root / "data/figures-large.yml")

@@ -1,25 +1,25 @@
-"""Run the jobs that are out of date, in parallel, and publish each as it ends."""
+"""Run the jobs that are out of date, in parallel, and store each result as it arrives."""
 
 import contextlib
 import dataclasses
-import os
 import threading
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from ..parallel import pool
 from ..parallel.workers import WorkerError
-from ..results import saving, store
-from . import kernel, summary
-from .plan import Job
-from .worker import EXECUTED, Outcome, execute
+from ..results import saving
+from . import outputs, summary
+from .jobs import Job
+from .worker import JobOutput, execute
 
-Submit = Callable[[Job], Future[Outcome]]
+StartJob = Callable[[Job], Future[JobOutput]]
 
 
 def run(
@@ -27,110 +27,69 @@ def run(
 ) -> bool:
     """Bring ``out`` up to date, print a summary, and say whether every job succeeded."""
     saving.prepare(out, "--out")
-    due, failed = [job for job in jobs if not _current(job, out)], {}
-    if due:
-        with contextlib.ExitStack() as stack:
-            client = stack.enter_context(pool.connect(scheduler)) if scheduler else None
-            board = _Board(stack.enter_context(tqdm(total=len(due), unit="notebook", disable=None)))
-            here = stack.enter_context(_on_threads(workers, timeout, board))
-            if client:
-                there = _on_dask(client, timeout, board)
-                if len(due) < max(2, sum(client.nthreads().values())):  # workers would stand idle
-                    due = [_placed(job, scheduler=scheduler) for job in due]
-                # A notebook that waits for the cluster must not take up one of its workers.
-                pending = {there(job): job for job in due if not _sends_chunks(job)}
-                local = [job for job in due if _sends_chunks(job)]
-            else:
-                pending, local = {}, [_placed(job, jobs=max(1, workers // len(due))) for job in due]
-            for _ in due:
-                while (
-                    local
-                    and sum(not client or _sends_chunks(j) for j in pending.values()) < workers
-                ):
-                    pending[here(local[0])] = local[0]
-                    del local[0]
-                future = wait(pending, return_when=FIRST_COMPLETED).done.pop()
-                job = pending.pop(future)
-                if error := _keep(job, future, out):
-                    failed[job.name] = error
-                board.ended(job.name, error)
-    _summarise(jobs, failed, out)
-    done, current = len(due) - len(failed), len(jobs) - len(due)
-    print(f"{done} done, {current} up to date, {len(failed)} failed; the results are in {out}")
-    for name, error in failed.items():
+    due = [job for job in jobs if not outputs.is_up_to_date(job, out)]
+    errors = _run_all(due, out, workers, scheduler, timeout) if due else {}
+    summary.write(jobs, errors, out)
+
+    done = len(due) - len(errors)
+    skipped = len(jobs) - len(due)
+    print(f"{done} done, {skipped} up to date, {len(errors)} failed; the results are in {out}")
+    for name, error in errors.items():
         print(f"{name} failed: {error}")
-    return not failed
+    return not errors
 
 
-class _Board:
-    """Names each notebook as it starts and ends; a terminal also lists those that are running."""
+def _run_all(
+    jobs: list[Job], out: Path, workers: int, scheduler: str | None, timeout: float | None
+) -> dict[str, str]:
+    """Run the jobs and store their results. Return the error of each that failed, by its name."""
+    errors = {}
+    with contextlib.ExitStack() as stack:
+        client = stack.enter_context(pool.connect(scheduler)) if scheduler else None
+        bar = stack.enter_context(tqdm(total=len(jobs), unit="notebook", disable=None))
+        board = _StatusBoard(bar)
+        start_here = stack.enter_context(_on_threads(workers, timeout, board))
 
-    def __init__(self, bar: Any) -> None:
-        self.bar, self.lock = bar, threading.Lock()
-        self.running: dict[str, bool] = {}
+        if client is None:
+            cores_each = max(1, workers // len(jobs))
+            local = [_with_placement(job, jobs=cores_each) for job in jobs]
+            on_cluster = {}
+        else:
+            start_on_cluster = _on_dask(client, timeout, board)
+            local, remote = _share_with_cluster(jobs, client, scheduler)
+            on_cluster = {start_on_cluster(job): job for job in remote}
 
-    def started(self, name: str) -> None:
-        self._show("running", name)
-
-    def ended(self, name: str, error: str | None) -> None:
-        self.bar.update()
-        self._show("FAILED" if error else "done", name)
-
-    def _show(self, state: str, name: str) -> None:
-        with self.lock:
-            if not self.running.get(name, True):
-                return  # word of a start, which the result overtook on its way from the cluster
-            self.running[name] = state == "running"
-            self.bar.set_postfix_str(", ".join(filter(self.running.get, self.running)))
-            with tqdm.external_write_mode():
-                print(f"{state:>7}  {name}", flush=True)  # at once, also into a log file
-
-
-def _producer(job: Job) -> saving.Producer:
-    paths = Path(job.path), Path(job.plan)
-    return saving.Producer(f"figures-{paths[0].stem:.40}", paths, job.notebook.code)
-
-
-def _result(job: Job, out: Path) -> store.Stored | None:
-    """What a run of this very job has left, if that is untouched."""
-    if not os.path.isdir(out / job.name):
-        return None
-    with saving.opened(out / job.name, tqdm.write) as found:
-        ours = (one for one in found if one.record.get("fingerprint") == job.fingerprint)
-        return next(filter(store.Stored.untouched, ours), None)
+        for job, future in _as_they_end(local, start_here, workers, on_cluster):
+            error = _save(job, future, out)
+            if error:
+                errors[job.name] = error
+            board.ended(job.name, error)
+    return errors
 
 
-def _current(job: Job, out: Path) -> bool:
-    if not (result := _result(job, out)):
-        return False
-    home, packages = Path(job.path).parent, result.record["packages"]
-    return store.versions(packages) == packages and all(
-        kernel.state(home / name) == seen or store.unchanged(home / name, seen)
-        for name, seen in result.record["inputs"].items()
+class _Shares(NamedTuple):
+    local: list[Job]
+    remote: list[Job]
+
+
+def _share_with_cluster(jobs: list[Job], client: Any, scheduler: str | None) -> _Shares:
+    """Decide which notebooks run on this machine, and which on the cluster's workers.
+
+    As a rule a worker runs a whole notebook. But with too few notebooks some workers would stand
+    idle, and so each notebook that can divide its work is told to send it there in chunks. Such a
+    notebook runs here: on the cluster, it would take up a worker only to wait for the others.
+    """
+    threads = sum(client.nthreads().values())
+    too_few = len(jobs) == 1 or len(jobs) < threads
+    if too_few:
+        jobs = [_with_placement(job, scheduler=scheduler) for job in jobs]
+    return _Shares(
+        local=[job for job in jobs if _sends_chunks(job)],
+        remote=[job for job in jobs if not _sends_chunks(job)],
     )
 
 
-def _summarise(jobs: list[Job], failed: dict[str, str], out: Path) -> None:
-    notes, grids = dict[str, str](), dict[str, list[summary.Run]]()
-    names = {job.name.lower() for job in jobs}
-    for job in jobs:
-        if job.grid:
-            folder = f"{job.group}_grid" if job.group.lower() in names else job.group
-            notes.setdefault(folder, "The tables of the grid's runs, joined.")
-            runs = grids.setdefault(folder, [])
-            if job.name not in failed and (result := _result(job, out)):
-                runs.append((job, result))
-            else:
-                notes[folder] += f" {job.name} failed, and is left out."
-        notes[job.name] = ""
-    for name, error in failed.items():
-        notes[name] = f"Failed: {error}. Any files below are from an earlier run."
-    for folder, runs in grids.items():
-        summary.join(runs, out / folder, Path(jobs[0].plan))
-    summary.index(out, notes)
-
-
-def _placed(job: Job, **placement: Any) -> Job:
+def _with_placement(job: Job, **placement: Any) -> Job:
     """Tell a notebook that can spread its own work where to, unless its plan has said so."""
     if not job.notebook.divisible:
         return job
@@ -141,47 +100,98 @@ def _sends_chunks(job: Job) -> bool:
     return job.notebook.divisible and bool(job.parameters.get("scheduler"))
 
 
-def _keep(job: Job, future: Future[Outcome], out: Path) -> str | None:
-    """Store what a job made, or the notebook that failed. Return the error, if there was one."""
-    wreck = saving.Producer(f"{job.name}.failed", _producer(job).paths)
+def _as_they_end(
+    local: list[Job], start_here: StartJob, workers: int, on_cluster: dict[Future[JobOutput], Job]
+) -> Iterator[tuple[Job, Future[JobOutput]]]:
+    """Run the ``local`` jobs, ``workers`` at a time. Yield them and the cluster's as they end.
+
+    A job starts only when the caller has dealt with the one whose place it takes. So results do
+    not pile up unsaved, and after Ctrl-C no job is left in a queue.
+    """
+    waiting = deque(local)
+    running = dict(on_cluster)
+    running_here: set[Future[JobOutput]] = set()
+    while waiting or running:
+        while waiting and len(running_here) < workers:
+            job = waiting.popleft()
+            future = start_here(job)
+            running[future] = job
+            running_here.add(future)
+        future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+        running_here.discard(future)
+        yield running.pop(future), future
+
+
+def _save(job: Job, future: Future[JobOutput], out: Path) -> str | None:
+    """Store a job's output, and return any error. A lost worker or a full disk is one, too."""
     try:
-        files, record, error = pool.value_of(future)
-        if error and files:
-            notebook = {f"{wreck.name}.ipynb": files[EXECUTED]}
-            saving.publish(out, wreck, notebook, store.provenance(job.parameters), tqdm.write)
-            return f"{error} (see {out / wreck.name}.ipynb)"
-        saving.withdraw(out, wreck)
-        if not error:
-            record = {**record, "fingerprint": job.fingerprint}
-            saving.publish(out / job.name, _producer(job), files, record, tqdm.write)
-        return error
-    except (OSError, ValueError, WorkerError) as cause:  # each costs this job alone
-        return " ".join(str(cause).split())
+        return outputs.save(job, pool.value_of(future), out)
+    except (OSError, ValueError, WorkerError) as error:  # the other jobs go on
+        return " ".join(str(error).split())
+
+
+class _StatusBoard:
+    """Names each notebook as it starts and ends; a terminal also lists those that are running."""
+
+    def __init__(self, bar: tqdm) -> None:
+        self._bar = bar
+        self._lock = threading.Lock()  # starts are reported from other threads
+        self._running: list[str] = []
+        self._ended: set[str] = set()
+
+    def started(self, name: str) -> None:
+        with self._lock:
+            if name in self._ended:  # the result overtook this news on its way from the cluster
+                return
+            if name not in self._running:  # Dask starts a job again if its worker is lost
+                self._running.append(name)
+            self._show("running", name)
+
+    def ended(self, name: str, error: str | None) -> None:
+        self._bar.update()
+        verdict = "FAILED" if error else "done"
+        with self._lock:
+            self._ended.add(name)
+            if name in self._running:
+                self._running.remove(name)
+            self._show(verdict, name)
+
+    def _show(self, state: str, name: str) -> None:
+        self._bar.set_postfix_str(", ".join(self._running))
+        with tqdm.external_write_mode():
+            print(f"{state:>7}  {name}", flush=True)  # at once, also into a log file
 
 
 @contextlib.contextmanager
-def _on_threads(workers: int, timeout: float | None, board: _Board) -> Iterator[Submit]:
+def _on_threads(workers: int, timeout: float | None, board: _StatusBoard) -> Iterator[StartJob]:
     """Each thread only waits for a process, so that one killed process breaks no other."""
-    stop, pool = threading.Event(), ThreadPoolExecutor(workers)
+    cancelled = threading.Event()
+    threads = ThreadPoolExecutor(workers)
 
-    def work(job: Job) -> Outcome:
+    def work(job: Job) -> JobOutput:
         board.started(job.name)
-        return execute(job, timeout, stop.is_set)
+        return execute(job, timeout, cancelled.is_set)
 
     try:
-        yield lambda job: pool.submit(work, job)
+        yield lambda job: threads.submit(work, job)
     finally:
-        stop.set()
-        pool.shutdown()
+        cancelled.set()
+        threads.shutdown()
 
 
-def _on_dask(client: Any, timeout: float | None, board: _Board) -> Submit:
+def _on_dask(client: Any, timeout: float | None, board: _StatusBoard) -> StartJob:
+    """A worker announces each job that it starts, under a topic that only this client follows."""
+
+    def show_start(event: tuple[float, dict[str, str]]) -> None:
+        _time, message = event
+        board.started(message["name"])
+
     topic = f"quasieq-{uuid.uuid4()}"
-    client.subscribe_topic(topic, lambda event: board.started(event[1]["name"]))
+    client.subscribe_topic(topic, show_start)
     return lambda job: pool.send(client, _work_on_dask, job, timeout, topic)
 
 
-def _work_on_dask(job: Job, timeout: float | None, topic: str) -> Outcome:
+def _work_on_dask(job: Job, timeout: float | None, topic: str) -> JobOutput:
     from distributed import get_worker
 
     worker = get_worker()

@@ -1,4 +1,8 @@
-"""Execute one job in a process of its own, here or on a Dask worker, and return its files."""
+"""Execute one job in a process of its own, here or on a Dask worker, and return its files.
+
+The job works in a scratch folder, and its files come back as bytes. So a job that fails leaves
+earlier results whole, and a cluster needs no shared disk.
+"""
 
 import contextlib
 import json
@@ -18,53 +22,60 @@ import psutil
 from ..parallel.pool import OTHER_LIBRARY
 from ..parallel.workers import ONE_THREAD
 from ..results import store
-from . import driver
-from .kernel import SEEN
-from .plan import Job
+from . import kernel, papermill_process
+from .jobs import Job
 
-SOURCE, EXECUTED = "source.ipynb", "executed.ipynb"
-POLL_SECONDS = 0.3
+SOURCE = "source.ipynb"
+EXECUTED = "executed.ipynb"
+LOG = "log"  # all that papermill's process prints
+POLL_SECONDS = 0.3  # between looks at whether the job is to be stopped
 
 
-class Outcome(NamedTuple):
+class JobOutput(NamedTuple):
+    """What a job made. After an error, the only file is the executed notebook, if there is one."""
+
     files: dict[str, bytes]
-    record: dict[str, Any]
+    record: dict[str, Any]  # for its provenance
     error: str | None = None
 
 
-def execute(job: Job, timeout: float | None, stopped: Callable[[], bool]) -> Outcome:
-    """Run the job until it ends, its time is up, or ``stopped`` says that nobody waits for it."""
+def execute(job: Job, timeout: float | None, cancelled: Callable[[], bool]) -> JobOutput:
+    """Run the job until it ends, its time is up, or ``cancelled`` says that nobody waits for it."""
     if job.library != store.source_digest():
-        return Outcome({}, {}, OTHER_LIBRARY)
-    with tempfile.TemporaryDirectory(prefix="quasieq-", ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        _lay_out(folder, job, timeout)
+        return JobOutput(files={}, record={}, error=OTHER_LIBRARY)
+    with tempfile.TemporaryDirectory(prefix="quasieq-", ignore_cleanup_errors=True) as folder:
+        scratch = Path(folder)
+        _lay_out(scratch, job, timeout)
         deadline = time.monotonic() + (timeout or math.inf)
-        code = _supervise(folder, lambda: stopped() or time.monotonic() > deadline)
-        files = {EXECUTED: (folder / EXECUTED).read_bytes()} if (folder / EXECUTED).exists() else {}
-        if code is None:
-            return Outcome(files, {}, f"timed out after {timeout:g} s" if timeout else "stopped")
-        if code:
-            lines = (folder / "log").read_text("utf-8", "replace").strip().splitlines()
-            killed = f"its process was killed (exit code {code})"
-            return Outcome(files, {}, lines[-1] if code == 1 and lines else killed)
-        written, record = _collect(folder / "out", job)
-        return Outcome(files | written, record | _dependencies(folder / SEEN))
+        exit_code = _supervise(scratch, lambda: cancelled() or time.monotonic() > deadline)
+
+        executed = {}
+        if (scratch / EXECUTED).exists():
+            executed[EXECUTED] = (scratch / EXECUTED).read_bytes()
+        if exit_code != 0:
+            return JobOutput(executed, record={}, error=_failure(exit_code, scratch, timeout))
+        written = _collect(scratch / "out", job)
+        dependencies = _dependencies(scratch / kernel.REPORT)
+        return JobOutput(executed | written.files, written.record | dependencies)
 
 
-def _lay_out(folder: Path, job: Job, timeout: float | None) -> None:
+def _lay_out(scratch: Path, job: Job, timeout: float | None) -> None:
     """Put all that the job's process needs into its scratch folder."""
-    (folder / SOURCE).write_text(job.notebook.text, "utf-8")
+    (scratch / SOURCE).write_text(job.notebook.text, "utf-8")
     for name in ("out", "inputs", "work", "tmp", "kernels/python3"):
-        (folder / name).mkdir(parents=True)
+        (scratch / name).mkdir(parents=True)
+
     parameters = dict(job.parameters)
     if "out_dir" in parameters:
-        parameters["out_dir"] = str(folder / "out")
-    for name, content in job.inputs.items():
-        parameters[name] = str(folder / "inputs" / parameters[name])
-        Path(parameters[name]).write_bytes(content)
-    source = Path(job.path)
-    home = source.parent if source.is_file() else folder / "work"  # another machine may lack it
+        parameters["out_dir"] = str(scratch / "out")
+    for name, content in job.attachments.items():
+        copy = scratch / "inputs" / parameters[name]
+        copy.write_bytes(content)
+        parameters[name] = str(copy)
+
+    # The notebook runs in its own folder, unless this is another machine that lacks it.
+    notebook = Path(job.notebook_path)
+    home = notebook.parent if notebook.is_file() else scratch / "work"
     options = {
         "parameters": parameters,
         "cwd": str(home),
@@ -73,68 +84,106 @@ def _lay_out(folder: Path, job: Job, timeout: float | None) -> None:
         "progress_bar": False,
         "request_save_on_cell_execute": timeout is not None,  # to show which cell hung
     }
-    (folder / driver.OPTIONS).write_text(json.dumps(options))
-    # Jupyter finds this kernel before any of the user's, which may belong to another Python.
-    command = [sys.executable, str(Path(__file__).with_name("kernel.py")), str(folder)]
-    kernel = {"argv": [*command, "-f", "{connection_file}"], "display_name": "Python 3"}
-    (folder / "kernels/python3/kernel.json").write_text(json.dumps(kernel | {"language": "python"}))
+    (scratch / papermill_process.OPTIONS).write_text(json.dumps(options))
+
+    kernel_spec = {
+        "argv": [sys.executable, kernel.__file__, str(scratch), "-f", "{connection_file}"],
+        "display_name": "Python 3",
+        "language": "python",
+    }
+    (scratch / "kernels/python3/kernel.json").write_text(json.dumps(kernel_spec))
 
 
-def _collect(out: Path, job: Job) -> tuple[dict[str, bytes], dict[str, Any]]:
-    """All that the notebook wrote under ``out_dir``, and its provenance."""
-    paths = [
-        Path(root, name) for root, _, names in os.walk(out, followlinks=True) for name in names
-    ]
-    files = {path.relative_to(out).as_posix(): path.read_bytes() for path in sorted(paths)}
-    saved = store.results(out)
-    if saved:
-        record = saved[0].record
-        record["parameters"] |= {name: job.parameters[name] for name in job.inputs}
-        del files[saved[0].path.name]
-    else:
-        record = store.provenance(job.notebook.defaults | job.parameters)
-        record["parameters"].pop("out_dir", None)
-    for name in {EXECUTED, store.RECORD, *(result.path.name for result in saved)} & files.keys():
-        free = name  # the batch needs this name, or would take the file for a result of its own
-        while free in files:
-            free = store.tagged(free, "notebook")
-        files[free] = files.pop(name)
-    return files, record
+def _supervise(scratch: Path, must_stop: Callable[[], bool]) -> int | None:
+    """Run papermill's process. Return its exit code, or None if it had to be stopped.
 
-
-def _dependencies(report: Path) -> dict[str, Any]:
-    """The user's files and folders that the notebook read, and the packages that it imported."""
-    inputs, modules = json.loads(report.read_text())
-    owners = metadata.packages_distributions()
-    names = {name for module in modules for name in owners.get(module, ())}
-    return {"inputs": inputs, "packages": store.versions(sorted(filter(None, names)))}
-
-
-def _supervise(folder: Path, stopped: Callable[[], bool]) -> int | None:
-    """The exit code of the job's process, or None if it was stopped. No child of it lives on."""
+    None of its descendants lives on. They are noted while it runs, because once it has died they
+    can no longer be traced to it.
+    """
     # -P keeps the script's neighbours from hiding other modules.
-    command = [sys.executable, "-P", driver.__file__, str(folder / SOURCE), str(folder / EXECUTED)]
-    kernels = os.pathsep.join(filter(None, [str(folder), os.environ.get("JUPYTER_PATH")]))
-    family: set[psutil.Process] = set()
+    script = [sys.executable, "-P", papermill_process.__file__]
+    descendants: set[psutil.Process] = set()
     with (
-        (folder / "log").open("wb") as log,
+        (scratch / LOG).open("wb") as log,
         subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
+            [*script, str(scratch / SOURCE), str(scratch / EXECUTED)],
+            stdin=subprocess.PIPE,  # the child ends when this closes, even if we are killed
             stdout=log,
             stderr=log,
-            env=os.environ | ONE_THREAD | {"JUPYTER_PATH": kernels, "TMPDIR": str(folder / "tmp")},
+            env=_environment(scratch),
             start_new_session=True,  # Ctrl-C goes to the caller alone, which then stops everything
         ) as child,
     ):
         try:
-            while child.poll() is None and not stopped():
+            while child.poll() is None and not must_stop():
                 with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
-                    family.update(psutil.Process(child.pid).children(recursive=True))
+                    descendants.update(psutil.Process(child.pid).children(recursive=True))
                     child.wait(POLL_SECONDS)
             return child.poll()
         finally:
             with contextlib.suppress(psutil.Error):
-                family.update(psutil.Process(child.pid).children(recursive=True))
+                descendants.update(psutil.Process(child.pid).children(recursive=True))
             child.kill()
-            driver.kill(family)
+            papermill_process.kill(descendants)
+
+
+def _environment(scratch: Path) -> dict[str, str]:
+    # Jupyter must find our kernel before any of the user's, which may belong to another Python.
+    kernel_folders = [str(scratch)]
+    if users_folders := os.environ.get("JUPYTER_PATH"):
+        kernel_folders.append(users_folders)
+    folders = {"JUPYTER_PATH": os.pathsep.join(kernel_folders), "TMPDIR": str(scratch / "tmp")}
+    return os.environ | ONE_THREAD | folders
+
+
+def _failure(exit_code: int | None, scratch: Path, timeout: float | None) -> str:
+    """Why papermill's process did not succeed, in one line."""
+    if exit_code is None:
+        return f"timed out after {timeout:g} s" if timeout else "stopped"
+    lines = (scratch / LOG).read_text("utf-8", "replace").strip().splitlines()
+    if exit_code == 1 and lines:  # it ended by itself, and said why
+        return lines[-1]
+    return f"its process was killed (exit code {exit_code})"
+
+
+def _collect(out_dir: Path, job: Job) -> JobOutput:
+    """All that the notebook wrote under ``out_dir``, and the provenance of those files.
+
+    If the notebook saved a provenance, as a ``Page`` does, that becomes the job's.
+    """
+    files = _read_files(out_dir)
+    saved = store.results(out_dir)
+    if saved:
+        record = saved[0].record
+        del files[saved[0].path.name]
+        # The notebook knew an attached file only by its copy in the scratch folder.
+        record["parameters"] |= {name: job.parameters[name] for name in job.attachments}
+    else:
+        record = store.provenance(job.notebook.defaults | job.parameters)
+        record["parameters"].pop("out_dir", None)
+
+    # The job needs the first two names, and any other provenance would pass for another result.
+    reserved = {EXECUTED, store.RECORD, *(result.path.name for result in saved)}
+    for name in reserved & files.keys():
+        free_name = name
+        while free_name in files:
+            free_name = store.tagged(free_name, "notebook")
+        files[free_name] = files.pop(name)
+    return JobOutput(files, record)
+
+
+def _read_files(folder: Path) -> dict[str, bytes]:
+    """The content of every file below a folder, by its path from there."""
+    paths = []
+    for root, _, names in os.walk(folder, followlinks=True):
+        paths += [Path(root, name) for name in names]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
+
+
+def _dependencies(report_file: Path) -> dict[str, Any]:
+    """The user's files and folders that the notebook read, and the packages that it imported."""
+    report = json.loads(report_file.read_text())
+    providers = metadata.packages_distributions()  # such as "yaml": ["PyYAML"]
+    packages = {package for module in report["modules"] for package in providers.get(module, ())}
+    names = sorted(filter(None, packages))  # a broken installation may have no name
+    return {"inputs": report["inputs"], "packages": store.versions(names)}
