@@ -1,4 +1,7 @@
-"""The command line."""
+"""The command line: ``quasieq reproduce``, ``quasieq solve`` and ``quasieq figures``.
+
+Each command is a function that takes the parsed arguments, and says whether its work succeeded.
+"""
 
 import argparse
 import contextlib
@@ -8,7 +11,7 @@ import os
 import signal
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +23,20 @@ from quasieq_numerics.arguments import as_integer, as_number
 from .compare.comparison import Comparison
 from .parallel.pool import cores
 from .parallel.workers import WorkerError
-from .problem_files import NAMES, load
+from .problem_files import load
+from .problem_files.rules import NAMES
 from .reading import read
 from .reproduce import experiment as experiments
 from .results import saving
 from .results.parameters import clean, placement
+
+# The exit codes.
+SUCCESS = 0
+WORK_FAILED = 1
+BAD_INPUT = 2  # as for argparse's own errors
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+CAPTION_WIDTH = 79  # characters, to fit a terminal
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,99 +46,115 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A log on Windows cannot hold every name of a run or folder, which must not fail the work.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return 0 if args.command(args) else 1
+        succeeded = args.command(args)
     except (ValueError, TypeError) as error:
-        print(f"quasieq: {error}", file=sys.stderr)
+        saving.tell_terminal(str(error))
+        return BAD_INPUT
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         cure = "; check the path" if isinstance(error, FileNotFoundError) else ""
-        print(f"quasieq: {where}{error.strerror or error}{cure}", file=sys.stderr)
+        saving.tell_terminal(f"{where}{error.strerror or error}{cure}")
+        return BAD_INPUT
     except MemoryError as error:
-        print(f"quasieq: out of memory{f' ({error})' if str(error) else ''}", file=sys.stderr)
-        return 1
+        detail = f" ({error})" if str(error) else ""
+        saving.tell_terminal(f"out of memory{detail}")
+        return WORK_FAILED
     except WorkerError as error:
-        print(f"quasieq: {error}; finished results are kept", file=sys.stderr)
-        return 1
+        saving.tell_terminal(f"{error}; finished results are kept")
+        return WORK_FAILED
     except KeyboardInterrupt:
-        print("quasieq: interrupted; finished results are kept", file=sys.stderr)
-        return 130
-    return 2
+        saving.tell_terminal("interrupted; finished results are kept")
+        return INTERRUPTED
+    return SUCCESS if succeeded else WORK_FAILED
 
 
 @contextlib.contextmanager
 def _stoppable() -> Iterator[None]:
-    """Take a cluster's request to stop, or a closed terminal, as Ctrl-C; but respect ``nohup``."""
-    kinds = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    """Take a cluster's request to stop (SIGTERM), or a closed terminal (SIGHUP), as Ctrl-C.
+
+    A command then stops its workers and cleans up. A signal that is already handled or ignored,
+    as under ``nohup``, is left alone.
+    """
     with contextlib.ExitStack() as stack:
-        for kind in kinds:
-            if signal.getsignal(kind) == signal.SIG_DFL:
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)  # Windows has no SIGHUP
+            if number is not None and signal.getsignal(number) == signal.SIG_DFL:
                 with contextlib.suppress(ValueError):  # only the main thread may handle signals
-                    signal.signal(kind, signal.default_int_handler)
-                    stack.callback(signal.signal, kind, signal.SIG_DFL)
+                    signal.signal(number, signal.default_int_handler)
+                    stack.callback(signal.signal, number, signal.SIG_DFL)
         yield
 
 
 @_stoppable()
 def _reproduce(args: argparse.Namespace) -> bool:
-    names = experiments.DEFAULTS
-    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    given = _given(args, experiments.DEFAULTS)
     if args.sizes:
         given["sizes"] = " ".join(args.sizes)
     if args.stored and given:
         raise ValueError("--from takes the parameters from the stored run; give no others")
-    given = clean(experiments.DEFAULTS | given)
+    parameters = clean(experiments.DEFAULTS | given)
     where = placement(args.jobs, args.scheduler)
-    look = _look(args)
-    source: contextlib.AbstractContextManager[Any]
+    look = _figure_look(args)
+
+    run: contextlib.AbstractContextManager[Any]
     if args.stored:
-        source = contextlib.nullcontext(stored := read(args.stored))
-        missing = [name for name in names if name not in stored.parameters]
-        if missing and isinstance(stored, experiments.Experiment):
-            raise ValueError(f"{args.stored} does not record {missing[0]}, which the tables need")
-        home = args.stored if args.stored.is_dir() else args.stored.parent
-        folder = Path(args.out or home / "redrawn")
-        if folder.resolve() == home.resolve():
-            raise ValueError("--out must differ from --from, so that the stored run stays whole")
+        run = contextlib.nullcontext(_stored_run(args.stored))
+        folder = _folder_for_redrawing(args.stored, args.out)
     else:
-        source = experiments.running(given, progress=True, **where)
-        folder = Path(args.out or "out/reproduce")
-    saving.prepare(folder, "--out")
-    with source as experiment:
-        print(*_printed(experiment), sep="\n\n")
+        run = experiments.running(parameters, progress=True, **where)
+        folder = args.out or Path("out/reproduce")
+    saving.prepare(folder, "--out")  # before the solving, which starts in the next line
+    with run as experiment:
+        print(*_paragraphs(experiment), sep="\n\n")
         experiment.save(folder, **look)
     print(f"The tables and figures are in {folder}")
     return True
 
 
-def _printed(experiment: experiments.Experiment | Comparison) -> Iterator[object]:
+def _stored_run(path: Path) -> experiments.Experiment | Comparison:
+    stored = read(path)
+    if isinstance(stored, experiments.Experiment):
+        for name in experiments.DEFAULTS:
+            if name not in stored.parameters:
+                raise ValueError(f"{path} does not record {name}, which the tables need")
+    return stored
+
+
+def _folder_for_redrawing(stored: Path, out: Path | None) -> Path:
+    """``stored`` names a run by its folder, or by its provenance file."""
+    stored_folder = stored if stored.is_dir() else stored.parent
+    folder = out or stored_folder / "redrawn"
+    if folder.resolve() == stored_folder.resolve():
+        raise ValueError("--out must differ from --from, so that the stored run stays whole")
+    return folder
+
+
+def _paragraphs(experiment: experiments.Experiment | Comparison) -> Iterator[object]:
+    """The tables of a run, for the terminal."""
     if isinstance(experiment, Comparison):
         yield experiment.table()
         return
-    for at, table in enumerate(map(experiment.table, experiments.METHODS), 1):
-        caption = textwrap.fill(f"Table {at}: {table.caption.replace('$', '')}", 79)
-        yield f"{caption}\n{table}"
+    for number, method in enumerate(experiments.METHODS, start=1):
+        table = experiment.table(method)
+        caption = f"Table {number}: {table.caption.replace('$', '')}"
+        yield f"{textwrap.fill(caption, CAPTION_WIDTH)}\n{table}"
     yield "NG1 stops when its step is short, and NG2 when the error is small."
 
 
-def _look(args: argparse.Namespace) -> dict[str, Any]:
-    """The width and the font of figures, as far as they are given."""
-    look = {name: getattr(args, name) for name in ("figure_width", "figure_font")}
-    if look := {name: value for name, value in look.items() if value is not None}:
-        from .results import plots  # only now, since Matplotlib is slow to load
-
-        plots.checked_look(**look)
-    return clean(look)
-
-
-def _path(text: str) -> Path:
-    return Path(os.path.expanduser(text))  # which the shell leaves undone in --out=~/x
-
-
 def _solve(args: argparse.Namespace) -> bool:
-    options = {"method": args.method, "tol": args.tol, "max_iter": args.max_iter}
-    watched = bool(sys.stderr and sys.stderr.isatty())
-    result = solve(load(args.file), **options, progress=watched, time_limit=args.time_limit)
-    print(json.dumps(result.to_dict()) if args.json else result)
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    result = solve(
+        load(args.file),
+        method=args.method,
+        tol=args.tol,
+        max_iter=args.max_iter,
+        progress=on_terminal,
+        time_limit=args.time_limit,
+    )
+    if args.json:
+        print(json.dumps(result.to_dict()))
+    else:
+        print(result)
     return result.success
 
 
@@ -141,8 +169,23 @@ def _figures(args: argparse.Namespace) -> bool:
     workers = cores() if args.jobs is None else as_integer("--jobs", args.jobs, 1)
     if args.timeout is not None and as_number("--timeout", args.timeout) <= 0:
         raise ValueError(f"--timeout must be a positive number of seconds, not {args.timeout:g}")
-    jobs = plan.read(args.plan, **_look(args))
+    jobs = plan.read(args.plan, **_figure_look(args))
     return runner.run(jobs, args.out, workers, args.scheduler, args.timeout)
+
+
+def _figure_look(args: argparse.Namespace) -> dict[str, Any]:
+    """The width and the font of figures, as far as they are given. Bad ones raise at once."""
+    look = _given(args, ["figure_width", "figure_font"])
+    if look:
+        from .results import plots  # not at the top, since Matplotlib is slow to load
+
+        plots.checked_look(**look)
+    return clean(look)
+
+
+def _given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of these options that the user typed."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -154,25 +197,47 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"quasieq {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
 
-    def command(function: object, name: str, summary: str, example: str) -> Callable[..., object]:
-        text = f"{summary[0].upper()}{summary[1:]}."
-        sub = commands.add_parser(
-            name, help=summary, description=text, epilog=f"Example: {example}"
+    def add_command(
+        name: str, function: Callable[[argparse.Namespace], bool], summary: str, example: str
+    ) -> argparse.ArgumentParser:
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(
+            name, help=summary, description=sentence, epilog=f"Example: {example}"
         )
-        sub.set_defaults(command=function)
-        return sub.add_argument
+        command.set_defaults(command=function)
+        return command
 
-    def add_shared(add: Callable[..., object]) -> None:
-        add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead")
-        add("--figure-width", metavar="INCHES", help="a column of an article has about 3.4")
-        add("--figure-font", metavar="FONT", help="serif, sans-serif, or an installed font's name")
-
-    add = command(
-        _reproduce,
+    reproduce_parser = add_command(
         "reproduce",
-        "rerun the paper's tables and figure",
-        "quasieq reproduce --sizes 10 20 --instances 500",
+        _reproduce,
+        summary="rerun the paper's tables and figure",
+        example="quasieq reproduce --sizes 10 20 --instances 500",
     )
+    _add_reproduce_options(reproduce_parser)
+    _add_shared_options(reproduce_parser)
+
+    solve_parser = add_command(
+        "solve",
+        _solve,
+        summary="solve a fractional problem from a file",
+        example="quasieq solve problem.mat --json",
+    )
+    _add_solve_options(solve_parser)
+
+    figures_parser = add_command(
+        "figures",
+        _figures,
+        summary="run a plan of notebooks through papermill, skipping what is up to date",
+        example="quasieq figures data/figures-large.yml --jobs 4",
+    )
+    _add_figures_options(figures_parser)
+    _add_shared_options(figures_parser)
+    return parser
+
+
+def _add_reproduce_options(parser: argparse.ArgumentParser) -> None:
+    """The numbers stay text here. They get the same checks as the parameters of a notebook."""
+    add = parser.add_argument
     add("--sizes", nargs="+", metavar="N", help="the dimensions (default: 5 10 20 50)")
     add("--instances", metavar="M", help="instances of each size (default: 100)")
     add("--seed", metavar="S", help="the seed of the instances (default: 0)")
@@ -192,14 +257,10 @@ def _parser() -> argparse.ArgumentParser:
         help="default: out/reproduce, or with --from, DIR/redrawn",
     )
     add("--jobs", metavar="N", help="the most processes for a long run (default: one a core)")
-    add_shared(add)
 
-    add = command(
-        _solve,
-        "solve",
-        "solve a fractional problem from a file",
-        "quasieq solve problem.mat --json",
-    )
+
+def _add_solve_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "file",
         type=_path,
@@ -212,16 +273,23 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, metavar="SECONDS", help="end with the best point by then")
     add("--json", action="store_true", help="print the result's fields as JSON")
 
-    add = command(
-        _figures,
-        "figures",
-        "run a plan of notebooks through papermill, skipping what is up to date",
-        "quasieq figures data/figures-large.yml --jobs 4",
-    )
-    plan, out = Path("data/figures.yml"), Path("out/figures")
+
+def _add_figures_options(parser: argparse.ArgumentParser) -> None:
+    plan = Path("data/figures.yml")
+    out = Path("out/figures")
+    add = parser.add_argument
     add("plan", nargs="?", type=_path, default=plan, metavar="PLAN", help=f"YAML (default: {plan})")
     add("--out", type=_path, default=out, metavar="DIR", help=f"where to write (default: {out})")
     add("--jobs", type=int, metavar="N", help="the cores to use (default: all)")
     add("--timeout", type=float, metavar="SECONDS", help="fail a notebook that runs for longer")
-    add_shared(add)
-    return parser
+
+
+def _add_shared_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead")
+    add("--figure-width", metavar="INCHES", help="a column of an article has about 3.4")
+    add("--figure-font", metavar="FONT", help="serif, sans-serif, or an installed font's name")
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # which the shell leaves undone in --out=~/x
