@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from contents import ROOT, Page, chapters
+from contents import ROOT, SourcePage, chapters
 from docutils import nodes
 from lite import MEGABYTES
 from myst_nb.sphinx_ import SphinxNbRenderer
@@ -37,11 +37,11 @@ def render_outputs(self: Any, token: Any, outputs: list[Any]) -> None:
 
 def offer_notebook(app: Any, page: str, template: str, context: Any, doctree: Any) -> None:
     """Offer a chapter's notebook, to run and to download. build.py writes both afterwards."""
-    if Page(page, ROOT) in chapters():
+    if SourcePage(page, ROOT) in chapters():
         context["ipynb_source"] = f"{page}.ipynb"
         Path(app.outdir, "_sources", page).parent.mkdir(parents=True, exist_ok=True)
         app_page = context["pathto"]("lite/notebooks/index.html", True)
-        button = RUN.format(f"{app_page}?path={Page(page, ROOT).stem}.ipynb", MEGABYTES)
+        button = RUN.format(f"{app_page}?path={SourcePage(page, ROOT).stem}.ipynb", MEGABYTES)
         context["body"] = context["body"].replace("</h1>", f"</h1>{button}", 1)
 
 

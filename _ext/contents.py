@@ -4,9 +4,9 @@ from pathlib import Path
 
 import yaml
 
-from quasieq_tools.notebook.myst.book import Book, Page, Place, parameters_cell
+from quasieq_tools.notebook.myst.book import Book, Place, SourcePage, parameters_cell
 
-__all__ = ["Page", "Place", "parameters_cell"]
+__all__ = ["Place", "SourcePage", "parameters_cell"]
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "_build"
@@ -14,11 +14,11 @@ CONFIG = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
 BOOK = Book.at(ROOT)
 
 
-def pages() -> list[Page]:
+def pages() -> list[SourcePage]:
     """Every page, in reading order."""
     return BOOK.pages
 
 
-def chapters() -> list[Page]:
+def chapters() -> list[SourcePage]:
     """The pages that are notebooks."""
     return [page for page in pages() if page.executable]

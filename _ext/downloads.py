@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import nbformat
 import yaml
-from contents import BOOK, BUILD, CONFIG, ROOT, Page, chapters, pages
+from contents import BOOK, BUILD, CONFIG, ROOT, SourcePage, chapters, pages
 from execute import AT_ONCE, RESULTS
 from handouts import WHEEL, for_download
 from lite import PYODIDE
@@ -24,7 +24,7 @@ PDF = BUILD / "latex/quasieq.pdf"
 PAPER = "yenmuu2019"
 
 
-def prepare(seconds: dict[Page, float], for_site: bool) -> None:
+def prepare(seconds: dict[SourcePage, float], for_site: bool) -> None:
     """Write the files, and the Markdown that chapters/downloads.md includes."""
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
@@ -110,7 +110,7 @@ def _citations() -> str:
     )
 
 
-def _build(seconds: dict[Page, float]) -> str:
+def _build(seconds: dict[SourcePage, float]) -> str:
     record = store.provenance({})
     commit, changed, _ = (record["commit"] or "").partition("-dirty")
     origin = f" from commit `{commit[:12]}`{' with changes' if changed else ''}" if commit else ""

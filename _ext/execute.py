@@ -22,7 +22,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from importlib import import_module
 
-from contents import BUILD, CONFIG, ROOT, Page, chapters
+from contents import BUILD, CONFIG, ROOT, SourcePage, chapters
 from handouts import set_parameter
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
@@ -39,7 +39,7 @@ AT_ONCE = 2  # more would disturb the chapters that measure time, and the longes
 ENCRYPTED = Config(KernelManager={"transport_encryption": "auto"})  # or each kernel warns
 
 
-def execute() -> dict[Page, float]:
+def execute() -> dict[SourcePage, float]:
     """Return each chapter's seconds. If some fail, exit with their errors once all have run."""
     os.environ[STRICT] = "1"  # for the kernels, those of Sphinx too: a false claim is an error
     cache = get_cache(BUILD / ".jupyter_cache")
@@ -56,8 +56,8 @@ def execute() -> dict[Page, float]:
 
 
 def _reusable_runs(
-    cache: JupyterCacheAbstract, sources: dict[Page, NotebookNode]
-) -> dict[Page, NbCacheRecord]:
+    cache: JupyterCacheAbstract, sources: dict[SourcePage, NotebookNode]
+) -> dict[SourcePage, NbCacheRecord]:
     """The cached runs of the chapters' present code, as far as their files are still there."""
     records = {}
     for page, source in sources.items():
@@ -71,7 +71,7 @@ def _reusable_runs(
     return records
 
 
-def _forget_other_runs(cache: JupyterCacheAbstract, kept: dict[Page, NbCacheRecord]) -> None:
+def _forget_other_runs(cache: JupyterCacheAbstract, kept: dict[SourcePage, NbCacheRecord]) -> None:
     """Otherwise an older run would come back with a reverted chapter, beside newer files."""
     kept_keys = {record.pk for record in kept.values()}
     for record in cache.list_cache_records():
@@ -80,8 +80,8 @@ def _forget_other_runs(cache: JupyterCacheAbstract, kept: dict[Page, NbCacheReco
 
 
 def _run_into_cache(
-    cache: JupyterCacheAbstract, sources: dict[Page, NotebookNode]
-) -> dict[Page, NbCacheRecord]:
+    cache: JupyterCacheAbstract, sources: dict[SourcePage, NotebookNode]
+) -> dict[SourcePage, NbCacheRecord]:
     """Cache each chapter as it ends, so that a failure of one does not cost the others' runs."""
     import_module("matplotlib.font_manager")  # or a kernel builds the font cache, and warns of it
     records = {}
@@ -105,7 +105,7 @@ def _run_into_cache(
     return records
 
 
-def _run(page: Page, source: NotebookNode) -> ExecutionResult:
+def _run(page: SourcePage, source: NotebookNode) -> ExecutionResult:
     """Run a copy of the chapter that saves its files in ``RESULTS``."""
     out_dir = RESULTS / page.stem
     shutil.rmtree(out_dir, ignore_errors=True)
@@ -125,7 +125,7 @@ def _run(page: Page, source: NotebookNode) -> ExecutionResult:
     return run
 
 
-def _store(cache: JupyterCacheAbstract, page: Page, run: ExecutionResult) -> NbCacheRecord:
+def _store(cache: JupyterCacheAbstract, page: SourcePage, run: ExecutionResult) -> NbCacheRecord:
     data = {"execution_seconds": run.time, "files_kept": True}
     bundle = CacheBundleIn(run.nb, page.name, data=data)
     return cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import nbformat
-from contents import BOOK, CONFIG, ROOT, Page, Place, chapters, parameters_cell
+from contents import BOOK, CONFIG, ROOT, Place, SourcePage, chapters, parameters_cell
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
@@ -29,14 +29,14 @@ EDITING = (
 )
 
 
-def for_lab(page: Page) -> NotebookNode:
+def for_lab(page: SourcePage) -> NotebookNode:
     def beside(place: Place) -> str | None:
         return f"{place.page.stem}.ipynb{heading(place)}" if place.page.executable else None
 
     return _notebook(page, beside, "")
 
 
-def for_download(page: Page) -> NotebookNode:
+def for_download(page: SourcePage) -> NotebookNode:
     source = f"[Downloads]({SITE}/chapters/downloads.html)" if SITE else "*Downloads*"
     advice = (
         f"This notebook is a chapter of *{CONFIG['title']}*. It needs Python 3.11 or later and the "
@@ -48,7 +48,7 @@ def for_download(page: Page) -> NotebookNode:
     return _notebook(page, lambda place: SITE + _path(place) if SITE else None, advice)
 
 
-def for_browser(page: Page) -> NotebookNode:
+def for_browser(page: SourcePage) -> NotebookNode:
     advice = (
         f"This chapter runs in your browser. Choose **Run ▸ Run All Cells**. {EDITING} Save "
         "with Ctrl+S, or a reload may lose your changes. What is saved stays in this browser "
@@ -70,7 +70,7 @@ def for_browser(page: Page) -> NotebookNode:
     return notebook
 
 
-def set_parameter(page: Page, notebook: NotebookNode, name: str, value: object) -> None:
+def set_parameter(page: SourcePage, notebook: NotebookNode, name: str, value: object) -> None:
     """Change a value in the parameters cell itself, which is where a reader will look."""
     cell = parameters_cell(notebook)
     for line in ast.parse(cell.source).body:
@@ -87,7 +87,9 @@ def _path(place: Place) -> str:
     return f"/{place.page.name}.html#{place.anchor}".rstrip("#")
 
 
-def _notebook(page: Page, address: Callable[[Place], str | None], advice: str) -> NotebookNode:
+def _notebook(
+    page: SourcePage, address: Callable[[Place], str | None], advice: str
+) -> NotebookNode:
     notebook = Rewriter(BOOK, page, address).notebook()
     for cell in notebook.cells:
         if "hide-cell" in cell.metadata.get("tags", ()):

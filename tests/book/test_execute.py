@@ -2,7 +2,7 @@
 
 import execute
 import pytest
-from contents import ROOT, Page
+from contents import ROOT, SourcePage
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 
@@ -31,11 +31,11 @@ pathlib.Path(out_dir, "run").write_text(f"{6 / 2} {uuid.uuid4()}")
 def build(tmp_path, monkeypatch):
     monkeypatch.setattr(execute, "BUILD", tmp_path)
     monkeypatch.setattr(execute, "RESULTS", tmp_path / "results")
-    monkeypatch.setattr(execute, "chapters", lambda: [Page("chapters/mine", ROOT)])
+    monkeypatch.setattr(execute, "chapters", lambda: [SourcePage("chapters/mine", ROOT)])
     monkeypatch.setenv("QUASIEQ_STRICT", "")  # which the build sets
 
     def build(text):
-        monkeypatch.setattr(Page, "text", text)
+        monkeypatch.setattr(SourcePage, "text", text)
         execute.execute()
         return (tmp_path / "results/mine/run").read_text()
 
@@ -56,7 +56,9 @@ def test_a_chapter_runs_when_its_code_changes(build, tmp_path, monkeypatch):
     assert build(CHAPTER) != first
 
     # Sphinx caches a chapter that was edited during the build, beside the files of the old one.
-    monkeypatch.setattr(Page, "text", edited := CHAPTER.replace("6 / 2", "6 / 3"))
-    run = CacheBundleIn(Page("chapters/mine", ROOT).read(), "mine", data={"execution_seconds": 1})
+    monkeypatch.setattr(SourcePage, "text", edited := CHAPTER.replace("6 / 2", "6 / 3"))
+    run = CacheBundleIn(
+        SourcePage("chapters/mine", ROOT).read(), "mine", data={"execution_seconds": 1}
+    )
     get_cache(tmp_path / ".jupyter_cache").cache_notebook_bundle(run, check_validity=False)
     assert build(edited).startswith("2.0")

@@ -7,7 +7,7 @@ import re
 import handouts
 import nbformat
 import pytest
-from contents import BOOK, ROOT, Page, Place, chapters, parameters_cell
+from contents import BOOK, ROOT, Place, SourcePage, chapters, parameters_cell
 
 from quasieq_tools.notebook.myst.plain import Rewriter
 
@@ -18,7 +18,7 @@ MYST = re.compile(
     r"|\[\^.*|\]\(\S*\.md\b.*|\]\(#[a-z].*",  # footnotes, and links to pages or labels
     re.MULTILINE,
 )
-HERE, THERE = Page("chapters/index", ROOT), Page("chapters/convergence", ROOT)
+HERE, THERE = SourcePage("chapters/index", ROOT), SourcePage("chapters/convergence", ROOT)
 
 
 @pytest.mark.parametrize("edition", EDITIONS)
@@ -121,7 +121,7 @@ def opening_values(notebook):
 
 
 def test_only_the_browser_opens_a_long_chapter_small_and_it_says_so(monkeypatch):
-    monkeypatch.setattr(Page, "text", LONG)
+    monkeypatch.setattr(SourcePage, "text", LONG)
     small, full = handouts.for_browser(HERE), handouts.for_download(HERE)
     assert opening_values(small) == {"more_steps": 30, "steps": 3, "sizes": [5, 10]}
     assert opening_values(full) == {"more_steps": 30, "steps": 30, "sizes": [5, 5000]}
@@ -130,7 +130,7 @@ def test_only_the_browser_opens_a_long_chapter_small_and_it_says_so(monkeypatch)
 
 
 def test_a_misspelt_small_parameter_is_named(monkeypatch):
-    monkeypatch.setattr(Page, "text", LONG.replace("steps: 3", "step: 3"))
+    monkeypatch.setattr(SourcePage, "text", LONG.replace("steps: 3", "step: 3"))
     with pytest.raises(ValueError, match="no parameter step "):
         handouts.for_browser(HERE)
 
@@ -146,7 +146,7 @@ def beside(tmp_path, monkeypatch):
 
 
 def revise(monkeypatch):
-    monkeypatch.setattr(Page, "text", HERE.text + "\nA new sentence.\n")
+    monkeypatch.setattr(SourcePage, "text", HERE.text + "\nA new sentence.\n")
     handouts.main()
 
 

@@ -10,7 +10,7 @@ import jupytext
 import numpy as np
 import pytest
 import running
-from contents import ROOT, Page
+from contents import ROOT, SourcePage
 from stored import whole
 
 from quasieq import experiments
@@ -53,7 +53,7 @@ def test_the_notebook_writes_what_reproduce_writes(baseline, tmp_path):
 
 
 def chapter(name, **parameters):
-    return running.run(Page(f"chapters/{name}", ROOT), parameters)
+    return running.run(SourcePage(f"chapters/{name}", ROOT), parameters)
 
 
 def numbers(**parameters):

@@ -17,7 +17,7 @@ from ..status import Status
 from . import messages
 from .named import AUTO
 from .result import History, Result
-from .run import DEFAULT_MAX_ITER, Check, Ending, Run
+from .run import DEFAULT_MAX_ITER, CheckedPoint, Ending, Run
 
 
 class _Conclusion(NamedTuple):
@@ -78,7 +78,7 @@ def _conclude(run: Run, ending: Ending) -> _Conclusion:
     return _Conclusion(x, verdict, success, status, objective)
 
 
-def _last_check(run: Run, status: Status) -> Check:
+def _last_check(run: Run, status: Status) -> CheckedPoint:
     """NG1 and NG2 end on their last iterate. Others end on it if it passes, or on their best."""
     whole = status is not Status.TIME_LIMIT  # the whole gap may take long to find
     if run.method.reports_last:

@@ -51,7 +51,7 @@ class Move(NamedTuple):
     alpha: float | None = None
 
 
-class Check(NamedTuple):
+class CheckedPoint(NamedTuple):
     """The problem's verdict on the point ``x``, and whether the run accepts ``x`` as its answer."""
 
     x: Array
@@ -63,7 +63,7 @@ class Ending(NamedTuple):
     """Why the loop ended: with an accepted ``answer``, a method's ``fault``, or neither."""
 
     status: Status
-    answer: Check | None = None
+    answer: CheckedPoint | None = None
     fault: str = ""
 
 
@@ -84,7 +84,7 @@ class Run:
         self.least = math.inf  # the objective at the best point, or else the gap there
         self.went_far = False  # whether an iterate has been far out on an unbounded set
         self.checked_at = -1  # the number of steps at the latest check
-        self._latest_check: Check | None = None
+        self._latest_check: CheckedPoint | None = None
 
     @cached_property
     def oracle(self) -> Oracle:
@@ -187,7 +187,7 @@ class Run:
             return self.x
         return self.best
 
-    def check(self, x: Array, whole: bool = False) -> Check:
+    def check(self, x: Array, whole: bool = False) -> CheckedPoint:
         """Whether ``x`` is an answer. ``whole`` asks for the whole gap, even if it is too large."""
         self.checked_at = self.nit
         latest = self._latest_check
@@ -196,7 +196,7 @@ class Run:
             return latest
         verdict = self.problem.check(self.oracle, x, self.method.tol, whole)
         self._keep_if_best(x, verdict.gap)
-        self._latest_check = Check(x, verdict, self._accepts(x, verdict))
+        self._latest_check = CheckedPoint(x, verdict, self._accepts(x, verdict))
         return self._latest_check
 
     def _accepts(self, x: Array, verdict: Verdict) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 import jupytext
 from nbformat import NotebookNode
 
-from ..notebook.myst.book import Book, Page
+from ..notebook.myst.book import Book, SourcePage
 from ..notebook.myst.plain import Rewriter
 from ..results.parameters import PLACEMENT
 
@@ -95,16 +95,16 @@ def _notebook(path: Path, books: dict[Path, Book]) -> NotebookNode:
     return Rewriter(book, page, lambda place: None).notebook()  # no page has an address to link to
 
 
-def _book_and_page(path: Path, books: dict[Path, Book]) -> tuple[Book, Page]:
+def _book_and_page(path: Path, books: dict[Path, Book]) -> tuple[Book, SourcePage]:
     """The nearest book that lists this file, or else a book of this one page."""
     for root in path.parents:
         if (root / "_toc.yml").is_file() and (root / "_config.yml").is_file():
             if root not in books:
                 books[root] = Book.at(root)
-            page = Page(path.relative_to(root).with_suffix("").as_posix(), root)
+            page = SourcePage(path.relative_to(root).with_suffix("").as_posix(), root)
             if page in books[root].pages:
                 return books[root], page
-    page = Page(path.stem, path.parent)
+    page = SourcePage(path.stem, path.parent)
     return Book(pages=[page], bib_files=[]), page
 
 

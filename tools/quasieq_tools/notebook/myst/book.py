@@ -36,7 +36,7 @@ SHOWN = re.compile(r'page\.(?P<method>figure|interactive|table)\(\s*"(?P<name>[\
 
 
 @dataclass(frozen=True)
-class Page:
+class SourcePage:
     """A page of the table of contents. Its `name` is its path from `root`, without the suffix."""
 
     name: str
@@ -80,7 +80,7 @@ class Place:
     """
 
     text: str
-    page: Page
+    page: SourcePage
     anchor: str = ""
     section: str = ""
 
@@ -89,7 +89,7 @@ class Place:
 class Book:
     """The `pages` in reading order, the bibliography's files, and the `numbered` pages' names."""
 
-    pages: list[Page]
+    pages: list[SourcePage]
     bib_files: list[Path]
     numbered: list[str] = field(default_factory=list)
 
@@ -101,7 +101,9 @@ class Book:
         bib_files = config.get("bibtex_bibfiles", ())
         numbered_parts = [part for part in toc.get("parts", ()) if part.get("numbered")]
         return cls(
-            pages=[Page(name, root) for name in _listed(toc) if (root / f"{name}.md").is_file()],
+            pages=[
+                SourcePage(name, root) for name in _listed(toc) if (root / f"{name}.md").is_file()
+            ],
             bib_files=[root / name for name in bib_files],
             numbered=list(_listed(numbered_parts)),
         )
@@ -158,7 +160,7 @@ class _Numbering:
         return f"{self.prefix}{self.counts[kind]}"
 
 
-def _places_in(page: Page, numbering: _Numbering) -> dict[str, Place]:
+def _places_in(page: SourcePage, numbering: _Numbering) -> dict[str, Place]:
     """The labels of one page, from top to bottom."""
     places: dict[str, Place] = {}
     section = ""  # the last heading so far
@@ -183,7 +185,7 @@ def _places_in(page: Page, numbering: _Numbering) -> dict[str, Place]:
     return places
 
 
-def _places_in_code(source: str, page: Page, section: str) -> dict[str, Place]:
+def _places_in_code(source: str, page: SourcePage, section: str) -> dict[str, Place]:
     """The figures and tables that a cell shows.
 
     In a notebook they bear no numbers, so a reference names them by their section.

@@ -15,7 +15,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
 from . import citations
-from .book import LABEL_OPTION, Book, Page, Place
+from .book import LABEL_OPTION, Book, Place, SourcePage
 
 # A link within the book, but not an image: [text](#label) or [text](page.md#label)
 LINK = r"""
@@ -66,7 +66,9 @@ class _Reference(NamedTuple):
 class Rewriter:
     """Rewrites one page. `address` gives the link to a place, or None if it is out of reach."""
 
-    def __init__(self, book: Book, page: Page, address: Callable[[Place], str | None]) -> None:
+    def __init__(
+        self, book: Book, page: SourcePage, address: Callable[[Place], str | None]
+    ) -> None:
         self.book = book
         self.page = page
         self.address = address
