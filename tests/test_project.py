@@ -28,6 +28,14 @@ def test_the_readme_example(root):
     assert qe.solve(problem, x0, names["heavy_ball"], tol=1e-2).success
 
 
+@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
+@pytest.mark.parametrize("folder", ["lib", "numerics", "tools"])
+def test_the_docs_give_the_size_of_each_package(root, page, folder):
+    row = re.search(rf"^\| `{folder}/` \|.*\| ([\d,]+) \|", (root / page).read_text(), re.M)
+    lines = sum(len(file.read_bytes().splitlines()) for file in (root / folder).rglob("*.py"))
+    assert int(row[1].replace(",", "")) == pytest.approx(lines, rel=0.05)
+
+
 def test_version_and_help(root, capsys):
     for words, expected in [
         (["--version"], qe.__version__),
