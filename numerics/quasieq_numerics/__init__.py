@@ -9,5 +9,10 @@
 - ``stages``: the methods of which the default solver is made.
 - ``gap``: the search for the gap at a point, its tolerance, and the certificate.
 
+A few words recur. The *gap* at ``x`` is how far ``f(x, .)`` falls below 0 on the set. A problem has
+an *objective* only if it is a plain minimisation. A *row* is one scalar constraint, and a *curve* a
+nonlinear function that supplies some rows. On an unbounded set, the *window* is the box around
+``x`` in which the gap is sought. A *kink* is a place where a function has no derivative.
+
 None of these names is promised to stay. Users import from ``quasieq``.
 """

@@ -14,7 +14,7 @@ from quasieq_numerics.sets.convert import as_set
 from ..problems.equilibria import Problem
 from .violation import MARGIN, ROUNDINGS, SIZE_SAMPLES, Violation, is_clear, random_points, seeded
 
-SHRINK_DIGITS = 3  # half of the moves are shortened at random, by up to so many powers of ten
+SHRINK_DIGITS = 3  # half of the moves are shortened at random, by up to this many powers of ten
 TILT = 1e-9  # a move along the hyperplane gets this slope, so that it ends on the side to be tested
 SEGMENT_POINTS = 9  # at which a function is compared with its values on either side
 OFF_SEGMENT_POINTS = 3  # at which its size is also taken, since it may be 0 along the segment

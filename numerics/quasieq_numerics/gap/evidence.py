@@ -1,5 +1,8 @@
 """Minimise ``f(x, .)`` with ``x`` held fixed, and gather evidence that the minimum was found.
 
+``x`` is a solution if ``f(x, y) >= 0`` for all ``y`` in the set. Its gap is how far ``f(x, .)``
+falls below 0. On an unbounded set, that is sought only in a box around ``x``, the window.
+
 Most points that are checked are either plainly no solution or easy to certify. So the steps run
 from the cheapest to the costliest, and end as soon as the matter is decided:
 
@@ -55,7 +58,13 @@ class Evidence(NamedTuple):
 class Check:
     """The search for the gap at ``x``. ``section`` is the oracle of minimising ``f(x, .)``.
 
-    It ends at the first drop beyond the tolerance, unless the ``whole`` gap is wanted.
+    It ends at the first drop beyond the tolerance, unless the ``whole`` gap is wanted. The
+    ``tolerance`` has four parts:
+
+    - ``given`` is the user's tolerance, or None.
+    - ``at(gap, witness)`` is the largest gap that counts as solved: that one, or the default.
+    - ``level`` is the largest change of ``f`` that a certificate may treat as negligible.
+    - ``noise`` is the largest change that rounding explains.
     """
 
     def __init__(self, section: Oracle, x: Array, tolerance: Tolerance, whole: bool) -> None:
@@ -110,9 +119,9 @@ class Check:
     def _better_left_to_the_solver(self, evidence: Evidence) -> bool:
         """Whether to give up on ``x``, rather than minimise a large problem just to check it.
 
-        A later point of the solver will get its certificate for less, except on a plateau. But the
-        gap must be searched for in earnest if all of it is wanted, or if the tolerance is given:
-        then no evidence is asked for, and to give up would count as success.
+        A later point of the solver will be cheaper to certify, except on a plateau. Never give up
+        if the whole gap is wanted. Nor if the user gave a tolerance: then ``x`` needs no
+        certificate, and would pass merely because no lower point had been sought.
         """
         gap_must_be_found = self.whole or self.tolerance.given is not None
         if gap_must_be_found or evidence.flat:
@@ -166,8 +175,8 @@ class Check:
     def _descend_by_cuts(self, section: Oracle) -> bool:
         """Run cutting planes from the best point, if affordable. Return whether they converged."""
         gap_is_clear = self.search.gap > 2 * self.tolerance.level
-        cuts_are_dear = not section.subgradient_formula
-        max_dim = MAX_REFINING_DIM if gap_is_clear and cuts_are_dear else MAX_CUTTING_DIM
+        cuts_are_costly = not section.subgradient_formula
+        max_dim = MAX_REFINING_DIM if gap_is_clear and cuts_are_costly else MAX_CUTTING_DIM
         if len(self.x) > max_dim:
             return False
         return self._follow(cutting_planes(section, self.search.best))

@@ -1,5 +1,9 @@
 """Gradient sampling: find subgradients that surround ``x``, or else a way down from it.
 
+Subgradients taken near ``x`` *surround* it if a convex combination of their directions, plus some
+outward normals of the set, is about 0. The weights are then a *certificate* that ``x`` is nearly a
+minimum.
+
 On the floor of a sloping ravine, the gradient on either side points up that side's wall. In the
 shortest mean of the two, the walls cancel, and what is left points up the floor. At a minimum
 nothing is left. The loop, which is Wolfe's, builds such a mean ``d`` one subgradient at a time:
@@ -35,11 +39,11 @@ NEARLY_STATIONARY = SURROUNDED**0.5  # the length of a d that is nearly 0
 ROUNDS_PER_VARIABLE = 6  # n + 1 subgradients suffice, but many are dropped on the way to them
 SPARE_ROUNDS = 20
 WARM_UP_ROUNDS = 2  # the samples before these are not taken along -d, so they need not shorten it
-SHORTENING = 0.999  # a sample that agrees with d, and shortens it by less, confirms the way down
+SHORTENING = 0.999  # a sample that agrees with d is progress only if |d| falls below this share
 PATIENCE_AT_A_KINK = 20  # rounds without progress; there the samples are random, and may be unlucky
 JITTER = 0.3  # the length of the random vector that is added to a unit direction at a kink
 MAX_ATTEMPTS = 20  # to find a point in one direction whose differences straddle no kink
-SLACK_IN_LEVELS = 4  # a boundary touches x if the way to it changes the objective by so many levels
+SLACK_IN_LEVELS = 4  # a constraint is active if the way to it changes the value by this many levels
 
 
 class Finding(NamedTuple):
@@ -85,8 +89,10 @@ def sample_gradients(
     done: Callable[[], bool] = lambda: False,
     known: Array | None = None,
 ) -> Finding:
-    """Look for subgradients that surround ``x``, within a change of ``level`` in the objective.
+    """Look for subgradients that surround ``x``, at points that are about as good as it is.
 
+    ``level`` is the largest change of the objective that counts as negligible. It sets a radius
+    along each axis within which the points lie, and directions are measured in those radii.
     Values are taken through ``look``, so that the caller hears of lower points, and the loop gives
     up once ``done()``. A subgradient at ``x`` may be ``known`` even if no formula gives the others.
     """
@@ -248,7 +254,7 @@ class _Sampler:
             return
         self.bundle.add_subgradient(z, g)
         if not self.oracle.subgradient_formula:
-            # For differences the radii limit only the bend. A boundary that is one radius away
-            # may then be many levels lower than x, and must not count as touching it.
+            # With differences, the objective may fall by far more than the level within one
+            # radius. So a constraint counts as active only if it is much nearer than that.
             slack = SLACK_IN_LEVELS * self.around.level / rise_per_radius
             self.bundle.allowed_slack = min(self.bundle.allowed_slack, max(slack, EPS))

@@ -4,6 +4,8 @@ Differences that straddle a kink mix the slopes of its two sides, and the mixtur
 subgradient. For example, ``|y1 - y2| - (y1 + y2) / 2`` rises from 0 along both axes, so its forward
 differences say that the diagonal leads up. In fact it leads down. Each gradient must therefore
 predict one more difference of the objective, and is refused if it does not.
+
+Throughout, ``x`` is the point that is being tested for a minimum, and ``z`` a sample near it.
 """
 
 from collections.abc import Callable
@@ -35,7 +37,7 @@ WIDE = Stencil(central, span=1e-1, signal_to_noise=10.0)
 NARROW = Stencil(forward, span=1e-3, signal_to_noise=1e6)
 
 # The sizes of these numbers are empirical.
-PREDICTION_ERROR = 1e-4  # differences that miss every kink predict a rise to this share of it
+PREDICTION_ERROR = 1e-4  # the most that g may mispredict a rise, relative to |g * steps|
 KINK = PREDICTION_ERROR**0.5  # a slope that changes by more than this share has met a kink
 EXTRAPOLATE_TO = 1e-4  # the share of the way from x to z at which a gradient is wanted
 NOISE_MARGIN = 8  # a sum of a few values may be wrong by this many times the noise of one
@@ -75,7 +77,7 @@ def gradient_beside_a_kink(
     if halfway.gradient is None:
         return halfway
     end = _tested_gradient(around, z, NARROW, rng, turn)
-    if end.gradient is None:  # it is unlike the gradient halfway, so it lies on another piece
+    if end.gradient is None:  # it could be measured halfway, so assume a kink between the two
         return Estimate(z, straddled=True, flat=end.flat)
 
     change = halfway.gradient - end.gradient

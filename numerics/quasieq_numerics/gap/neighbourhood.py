@@ -1,8 +1,10 @@
 """How far from ``x`` a subgradient may be sampled.
 
 Subgradients that surround ``x`` show only that little is to be gained over the points at which they
-were taken. So those points must be about as good as ``x``: on the way to each, the objective may
-change by no more than a given ``level``. Each move starts long, and is shortened until that holds.
+were taken. So those points must be about as good as ``x``. The ``level`` is the largest change of
+the objective that counts as negligible. With a formula for the subgradient, it limits the change on
+the way to each point. With finite differences, it limits only the departure from a line or a
+parabola. Each move starts long, and is shortened until it keeps that limit.
 """
 
 import math
@@ -16,8 +18,9 @@ from ..oracle.domain import clip_to_domain
 from ..oracle.oracle import Oracle
 
 # The sizes of these numbers are empirical.
-LONGEST = 8  # the longest move, in eps**(1/4) of the typical size: the step of a second difference
-SHORTEST = 16  # the shortest move, in the least that can be told from rounding
+# The longest move is this many steps of a second difference: eps**(1/4) times the size of x.
+LONGEST = 8
+SHORTEST = 16  # the shortest move, as a multiple of the least change in x that survives rounding
 MAX_SEPARATE_AXES = 64  # beyond this, a radius for each axis costs more than all the subgradients
 MAX_SHORTENINGS = 40  # of one move
 MARGIN = 1.5  # shorten by this much more than seems needed, so that the next trial passes
@@ -26,13 +29,13 @@ MAX_DIVISOR = 100  # of one shortening, unless the objective is so straight that
 # The growth is the objective's rise over a move, divided by its rise over the first half of it.
 # That is 2 along a line, 4 from the bottom of a parabola, and less than 2 from a cusp.
 LINEAR_GROWTH = 2.0
-LINEAR_WITHIN = 0.02  # a growth so near to 2 is taken for that of a line
+LINEAR_WITHIN = 0.02  # a growth this near to 2 is taken for that of a line
 CUSP_GROWTH = 1.9  # up to this it is taken for that of a cusp
 QUADRATIC_GROWTH = 3  # and above this for that of a parabola
 
 
 class Neighbourhood:
-    """The points around ``x`` at which the oracle's objective has changed by at most ``level``.
+    """The points around ``x`` that are as good as ``x``, up to the ``level``.
 
     Values are taken through ``look``, so that the caller hears of any lower point on the way.
     """

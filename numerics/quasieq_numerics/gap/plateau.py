@@ -15,8 +15,8 @@ from .search import Search
 
 # The sizes of these numbers are empirical.
 CHORDS_PER_VARIABLE = 40  # on a line one chord finds the middle; so many for each further variable
-RANDOM_EVERY = 4  # one chord in so many keeps a random direction, so that no direction is lost
-AIMED_EVERY = 8  # one chord in so many is aimed straight at a random point of the set
+RANDOM_EVERY = 4  # one chord in this many keeps a random direction, so that no direction is lost
+AIMED_EVERY = 8  # one chord in this many is aimed straight at a random point of the set
 EXPANSION = 4  # the factor by which a step grows or shrinks until it brackets the end of a chord
 END_PRECISION = 1 / 8  # an end is found to this share of its distance
 

@@ -12,8 +12,8 @@ from ..sets.base import pull_into
 from ..stages.samples import MANY_SAMPLES, SAMPLES, extremes, samples
 
 # The sizes of these numbers are empirical.
-BACKTRACK = 5  # each trial of a line search is so many times shorter than the one before
-NEGLIGIBLE = 25  # a line search ends at a change so many times smaller than the best drop
+BACKTRACK = 5  # each trial of a line search is this many times shorter than the one before
+NEGLIGIBLE = 25  # a line search ends at a change this many times smaller than the best drop
 MAX_SADDLE_DIM = 30  # the most variables for which a Hessian is worth its calls
 MAX_AXES_TO_END = 30  # the most axes whose two ends are looked at
 # While the function seems constant on an unbounded set, the window is widened by these factors.

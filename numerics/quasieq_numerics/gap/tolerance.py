@@ -45,13 +45,13 @@ from ..oracle.oracle import Oracle, Section, nearby
 RELATIVE_TOLERANCE = 1e-8
 
 # The sizes of these numbers are empirical.
-NOISE_FACTOR = 256  # so many times the rounding error is the least that differences can resolve
+NOISE_FACTOR = 256  # this many times the rounding error is the least that differences can resolve
 MAX_BENDING = 1e3 * RELATIVE_TOLERANCE  # of gentle(y), or a ravine's walls would hide its slope
 CUSP_MOVE = 100 * ROUNDING  # in lengths: a move that is too small to matter
 BLUR = 8  # how far x is disturbed, in the least moves that can be told from rounding
 JUMP_RATIO = 100  # if a far longer move changes f by less than this many times as much, f jumps
 MAX_AXES = 64  # along which the size is measured, since each costs calls of f
-GENTLE_ONE_IN = 8  # about one axis in so many may be gentler than the one that gives the size
+GENTLE_ONE_IN = 8  # about one axis in this many may be gentler than the one that gives the size
 SHORTER = 100  # a second move, so much shorter, shows whether f grows faster than a square
 
 

@@ -23,7 +23,7 @@ from .polytope import Polytope
 # From a centre and the polytope's axes to the slope along each axis; None if nothing more is known.
 Slopes = Callable[[Array, Array], Array | None]
 
-# The most cuts in one box: so many for each variable, and so many more. It takes about five for
+# The most cuts in one box: this many for each variable, and this many more. It takes about five for
 # each variable to gain a digit.
 CUTS_PER_VARIABLE = 150
 EXTRA_CUTS = 300

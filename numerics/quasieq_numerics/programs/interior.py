@@ -4,7 +4,8 @@ It solves the variational inequality of a field G over the set
 
     lower <= x <= upper,    low <= c(x) <= high,
 
-where c holds all rows, linear and curved. If G is a gradient, that is a minimisation.
+where each entry of c is a row: one constraint, which is linear or belongs to a nonlinear function,
+called a curve. If G is a gradient, that is a minimisation.
 
 The value of each row becomes a variable s of its own, tied to x by c(x) = s. Then the only
 inequalities are bounds on v = (x, s). Each finite bound has a slack w > 0, which is the distance
@@ -182,7 +183,7 @@ class _ScaledProblem:
         self.bound_index, self.bound_sign, limit = finite_limits(lower, upper)
 
         self.curve_rows = _curve_rows(constraints)
-        # For the number of a curve: its Hessian, and the length of the multipliers in it.
+        # From a curve's index to its Hessian, and to the norm of y when that was computed.
         self._hessians: dict[int, tuple[Matrix, float]] = {}
 
         # At the start, no product w_j z_j exceeds 1, and y leaves no dual residual in s.
@@ -255,7 +256,8 @@ class _ScaledProblem:
     def hessian(self, point: _Point, k: int) -> Matrix:
         """The Hessian of y @ c(x) over the rows of curve ``k``.
 
-        It is linear in y, so a Hessian that was kept is rescaled to the present length of y.
+        It is linear in y, so a Hessian that was kept is rescaled to the present norm of y.
+        That is exact if y has kept its direction.
         """
         rows = self.curve_rows[k]
         weight = norm(point.y[rows])
@@ -289,10 +291,12 @@ def _predictor_corrector(
     that keeps w and z nonnegative. The less that step lowers the complementarity, the more the
     point needs centring, and the higher the next mu is set. With m bounds,
 
-        sigma = ((w + t dw) @ (z + t dz) / (w @ z))**3,    mu = sigma (w @ z) / m.
+        sigma = ((w + t dw) @ (z + t dz) / (w @ z))**3,    mu = max(sigma (w @ z), floor) / m.
 
+    The floor grows with ``model_error``, so that mu does not fall faster than the model is right.
     The corrector is Newton's direction for w_j z_j = mu - t dw_j dz_j. The last term allows for
-    the product of the two changes, which a linear model leaves out.
+    the product of the two changes, which a linear model leaves out. Mehrotra's has no factor t;
+    it damps the term when the predictor cannot go far, and so says little about the true changes.
     """
     newton_direction = _newton_solver(problem, point)
     if newton_direction is None:

@@ -21,18 +21,18 @@ from scipy.linalg import blas, lapack
 from ..arrays import EPS, Array
 
 # These numbers are empirical. Only the nearest rows are kept, since the others hardly move the
-# centre: so many for each variable, and so many more.
+# centre: this many for each variable, and this many more.
 ROWS_PER_VARIABLE = 4
 EXTRA_ROWS = 20
-# Making the polytope round takes n**3 operations. It is due after one cut for every so many
-# variables, and so many more, which keeps the cost of a cut at n**2.
+# Making the polytope round takes n**3 operations. It is due after one cut for every this many
+# variables, and this many more, which keeps the cost of a cut at n**2.
 VARIABLES_PER_CUT = 4
 EXTRA_CUTS = 8
 
 RETREAT = 0.8  # in radii: how far the point backs away from a new cut, before it is centred
 MAX_SLACK_USED = 0.5  # no move takes more than this share of a slack, so all stay positive
 CENTRED = 0.1  # the squared Newton decrement, g @ inverse(H) @ g, below which a point is central
-CENTRING_STEPS = 5  # if so many do not reach the centre, the inverse Hessian is out of date
+CENTRING_STEPS = 5  # if this many do not reach the centre, the inverse Hessian is out of date
 MAX_RENEWALS = 300  # of that inverse, after one cut
 
 

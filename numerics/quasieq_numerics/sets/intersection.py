@@ -32,7 +32,7 @@ COSTLY_SAMPLES = 6  # in each box, if a sample takes a quadratic program
 SHRINK_FACTORS = (0.9, 1.0)  # a random one in this range pulls each sample off the boundary
 RETRACT_ONE_IN = 3  # of the samples, to get points of the boundary for the test of convexity
 
-NOISE_UNITS = 100  # no program is asked for an error below so many of a curve's rounding units
+NOISE_UNITS = 100  # no program is asked for an error below this many of a curve's rounding units
 
 
 class _Quadratic(NamedTuple):
@@ -184,7 +184,11 @@ class Intersection(ConvexSet):
         return self._minimise(distance, self.constraints, start=self._towards_anchor(x))
 
     def confirm_convex(self, x: Array) -> None:
-        """Test the limits that were dropped as idle, and then the boundary at ``x``."""
+        """Raise if the set is not convex at ``x``.
+
+        Of ``low <= value <= high`` only the convex side was kept, on the assumption that the other
+        never binds. So test that at ``x``, and then whether the boundary bends inward there.
+        """
         check_point(self.curves, x, self.widths, "inside its other limit")
         lengths = Scale(self.widths).lengths(x)
         for curve in self.constraints.curves:

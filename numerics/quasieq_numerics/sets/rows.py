@@ -10,7 +10,7 @@ from ..arguments import as_array, as_matrix
 from ..arrays import ROUNDING, Array, Matrix, Window, stacked
 
 EMPTY = "the polyhedron is empty: its constraints contradict each other"
-# A matrix is kept dense if it has at most so many entries, or more than this share of nonzeros.
+# A matrix is kept dense if it has at most this many entries, or more than this share of nonzeros.
 FEW_ENTRIES = 20_000
 DENSE_SHARE = 0.2
 # Bounds that come from dividing a row by its entry may cross by this fraction, through rounding.

@@ -1,9 +1,10 @@
 """Regularised Newton steps, which need only the projection onto the set and its derivative.
 
-Let ``G`` be the field of subgradients and ``P`` the projection. The proximal step from ``x`` goes
-to the point ``y`` with
+Let ``G`` be the field of subgradients and ``P`` the projection. We seek an ``x`` at which ``-G(x)``
+is normal to the set. The proximal step from ``x`` goes to the point ``y`` at which
+``-(G(y) + mu (y - x))`` is normal to it. That is, for any ``gamma > 0``,
 
-    y = P(x - G(y) / mu).
+    y = P(y - gamma (G(y) + mu (y - x))).
 
 A trial solves this equation with ``G`` linearised at ``x``. A large ``mu`` gives a short
 subgradient step, which is safe, and ``mu = 0`` gives Newton's step, which is fast. So ``mu`` is
@@ -56,7 +57,7 @@ LOWER = 2  # after an acceptable step
 LOWER_FAST = 10  # after a good step
 UNSOLVED_RATIO = 1000  # after an unsolved trial, mu is at least the field's size over this
 
-# The units do not fit a point if two of its coordinates, measured in them, have a smaller ratio.
+# A second run, in new units, follows if the least size / width is below this share of the largest.
 LOPSIDED = NEAR_ZERO_SHARE**2
 
 

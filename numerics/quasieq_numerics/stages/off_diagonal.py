@@ -8,7 +8,7 @@ from ..oracle.differences import derivative
 from ..oracle.oracle import Oracle
 from .newton import newton
 
-SHORTER = 100  # the differences are so many times shorter than usual, to stay clear of the kink
+SHORTER = 100  # the differences are this many times shorter than usual, to stay clear of the kink
 
 
 def off_the_diagonal(oracle: Oracle, x: Array) -> Iterator[Array]:

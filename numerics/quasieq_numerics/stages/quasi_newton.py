@@ -25,7 +25,7 @@ LBFGS_STEPS = 5000
 SLSQP_BOX_LIMIT = SLSQP_STEPS // 2  # variables on a box, since SLSQP needs a few steps for each
 # The length of the first trial step. A line search mends a long one, but not a short one.
 OVERSHOOT = 10.0
-SETTLED = 10  # SLSQP stops when the objective changes by only so many of its rounding units
+SETTLED = 10  # SLSQP stops when the objective changes by only this many of its rounding units
 
 
 def suits(oracle: Oracle) -> bool:

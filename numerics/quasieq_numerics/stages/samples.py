@@ -11,7 +11,7 @@ from ..sets.base import ConvexSet, pull_into
 # The values of these are empirical.
 SAMPLES = 180  # for one look across the set
 MANY_SAMPLES = 7 * SAMPLES  # for a longer look, while f seems constant or is nowhere finite
-DECADES_AROUND_X = 9  # over so many powers of ten, samples close in on x
+DECADES_AROUND_X = 9  # over this many powers of ten, samples close in on x
 DECADES_AROUND_ORIGIN = 12  # and on 0
 
 

@@ -1,11 +1,12 @@
 """Slopes for the cutting planes by finite differences, where ``f`` has kinks and noise.
 
+The cuts enclose the solution in a polytope. The columns of ``axes`` are the semi-axes of an
+ellipsoid of about its shape, and spans and distances are multiples of them.
+
 Differences that straddle a kink mix the slopes of its two sides, and their cut may remove the
 solution. As the polytope closes in on a kink it grows thin across it. So the differences run along
-the polytope's own axes, and span only a small share of each: then few of them straddle a kink,
-however near it is. They lengthen only when noise or a plateau hides the slope.
-
-Spans and distances are in radii of the polytope, that is, in multiples of its axes.
+those axes, and span only a small share of each: then few of them straddle a kink, however near it
+is. They lengthen only when noise or a plateau hides the slope.
 """
 
 from contextlib import suppress
@@ -26,8 +27,8 @@ WIDE_SPANS = (0.1, 1.0, 10.0)  # of central differences, tried in turn where one
 SPAN_LIMIT = WIDE_SPANS[0]  # one-sided differences stay under it
 SPAN_FACTOR = 10  # by which their span grows or shrinks
 SHIFT = 300  # in spans: how far to move away from a kink, so that the differences do not reach it
-MAX_RETRIES = 3  # after so many moves away from a kink, the differences are taken as they come
-NOISE_INTERVAL = 8  # the noise is measured anew after this many calls, and one for each variable
+MAX_RETRIES = 3  # after this many moves away from a kink, the differences are taken as they come
+NOISE_INTERVAL = 8  # the noise is measured once in every NOISE_INTERVAL + n one-sided gradients
 
 
 class Differences:
@@ -97,7 +98,7 @@ class Differences:
         for span in WIDE_SPANS:
             moves = span * axes.T
             rises = self._values(f, x + moves) - self._values(f, x - moves)
-            largest = max_abs(rises)
+            largest = max_abs(rises)  # of the finite ones
             if largest > self.least_rise:
                 return np.nan_to_num(rises, nan=0.0, posinf=largest, neginf=-largest)
         return None
@@ -111,9 +112,9 @@ class Differences:
     def _base_point(self, x: Array, axes: Array, retries: int) -> Array:
         """Where to take the differences: at ``x``, or at a random point by it if that is on a kink.
 
-        An objective's kinks stay where they are, so the next centre is likely to miss them. But
-        ``f(x, .)`` may have a kink or an inflection at ``x`` for every ``x``. So without an
-        objective, a recent kink is reason enough to avoid ``x`` even at the first try.
+        In a plain minimisation the kinks stay where they are, so the next centre is likely to miss
+        them. In any other problem ``f(x, .)`` may have a kink or an inflection at ``x`` for every
+        ``x``. There a recent kink is reason enough to avoid ``x`` even at the first try.
         """
         expects_kink = self._recent_kinks > 0 and not self.oracle.objective
         if retries == 0 and not expects_kink:
