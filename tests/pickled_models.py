@@ -64,6 +64,14 @@ def second_cost(x):
     return (x[1] - 0.5) ** 2
 
 
+class OwnInequality(qe.VariationalInequality):
+    """A pickle names a user's subclass, and none of our classes that it derives from."""
+
+
+class OwnGame(qe.NashGame):
+    pass
+
+
 @cache
 def instances():
     """By name, a problem and its start."""
@@ -85,6 +93,8 @@ def instances():
         "kink": qe.Minimization(kinked, [qe.Box(0, 1, 2), qe.Ball([0, 0], 1)]),
         "bifunction": qe.Equilibrium(bifunction, cube),
         "fixed point": qe.FixedPoint(halfway, cube, half_identity),
+        "own inequality": OwnInequality(field, cube),
+        "own game": OwnGame(costs, [(0, 2), (0, 2)]),
         "game": qe.NashGame(costs, [(0, 2), (0, 2)]),
         "shared game": qe.NashGame(costs, [(0, 2), (0, 2)], LinearConstraint([[1, 1]], 0, 1)),
     }

@@ -41,7 +41,15 @@ sys.meta_path.append(ReleasedModules)
 
 
 class ReleasedMembers:
-    """Methods of a problem that an earlier manual listed. Nothing of ours calls them."""
+    """What a problem does only for earlier releases: three methods, and reading their pickles."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        has_old_names = "_given" in state or "_own" in state
+        if has_old_names:
+            from quasieq_tools.released import modules
+
+            state = modules.with_new_names(state, modules.PROBLEM_ATTRIBUTES)
+        vars(self).update(state)
 
     def field(self) -> Any:
         from quasieq_tools.released import members

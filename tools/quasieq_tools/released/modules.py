@@ -2,7 +2,7 @@
 
 A pickle names the module of each class in it, and a result with a history holds its whole problem.
 Downloaded notebooks import private names too. So whoever moves or renames such a class or function,
-or an attribute that it stores, records that in one of the two tables here.
+or an attribute that it stores, records that in the tables here.
 """
 
 import pkgutil
@@ -12,10 +12,13 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from quasieq_numerics.sets.base import ConvexSet
+
 # From an old module below ``quasieq``, or from one name in it, to the new one.
 MOVED = {
     "_benchmarks": "quasieq_tools.released.benchmarks",
     "_benchmarks.cases": "quasieq_tools.released.benchmarks.cases",
+    "_benchmarks.classics": "quasieq_tools.compare.problems.classic",
     "_benchmarks.contest": "quasieq_tools.released.benchmarks.contest",
     "_benchmarks.obstacle": "quasieq_tools.released.benchmarks.obstacle",
     "_benchmarks.rivals": "quasieq_tools.released.benchmarks.rivals",
@@ -60,21 +63,19 @@ MOVED = {
     "methods._steps": "quasieq.steps",
 }
 
-# For the name of a class, and so for its subclasses: from a stored attribute's old name to its new.
-RENAMED = {
-    "ConvexSet": {
-        "by_axis": "has_constraints",
-        "exact": "exact_linear_minimum",
-        "inner": "inner_point",
-        "simple": "cheap_projection",
-        "statement": "given_constraints",
-    },
-    "Problem": {
-        "_given": "_subgradient_formula",
-        "_own": "_own_sets",
-        "_rise": "_dq",
-        "_turn": "_map_jacobian",
-    },
+# From a stored attribute's old name to its new one.
+SET_ATTRIBUTES = {
+    "by_axis": "has_constraints",
+    "exact": "exact_linear_minimum",
+    "inner": "inner_point",
+    "simple": "cheap_projection",
+    "statement": "given_constraints",
+}
+PROBLEM_ATTRIBUTES = {
+    "_given": "_subgradient_formula",
+    "_own": "_own_sets",
+    "_rise": "_dq",
+    "_turn": "_map_jacobian",
 }
 
 
@@ -97,23 +98,23 @@ def _find(module: str, name: str) -> Any:
         found = getattr(pkgutil.resolve_name(MOVED[module]), name)
     else:
         raise AttributeError(f"module 'quasieq.{module}' has no attribute {name!r}")
-    return _migrating(found) if isinstance(found, type) else found
+    is_set = isinstance(found, type) and issubclass(found, ConvexSet)
+    return _migrating(found) if is_set else found
 
 
 @cache
 def _migrating(cls: type) -> type:
-    """A stand-in for ``cls`` whose objects, once unpickled, are of ``cls`` with today's names."""
-    renamed = {old: new for base in cls.__mro__ for old, new in _renamed(base).items()}
-    if not renamed:
-        return cls
+    """A stand-in for a class of sets. Once unpickled, its objects are of ``cls`` itself.
+
+    A problem renames its own attributes, but a set cannot: the numerics import no tool.
+    """
 
     def set_state(self: Any, state: dict[str, Any]) -> None:
-        object.__setattr__(self, "__class__", cls)  # which a frozen dataclass allows too
-        for name, value in state.items():
-            vars(self)[renamed.get(name, name)] = value
+        self.__class__ = cls
+        vars(self).update(with_new_names(state, SET_ATTRIBUTES))
 
     return type(cls.__name__, (cls,), {"__setstate__": set_state})
 
 
-def _renamed(cls: type) -> dict[str, str]:
-    return RENAMED.get(cls.__name__, {})
+def with_new_names(state: dict[str, Any], renamed: dict[str, str]) -> dict[str, Any]:
+    return {renamed.get(name, name): value for name, value in state.items()}

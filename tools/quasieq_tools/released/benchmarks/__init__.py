@@ -2,7 +2,3 @@
 
 They lead to :mod:`quasieq.instances`, :mod:`quasieq.rivals` and the judge of comparisons.
 """
-
-from ...compare.problems import classic as classics
-
-__all__ = ["classics"]
