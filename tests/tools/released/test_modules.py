@@ -6,12 +6,17 @@ import pkgutil
 import pytest
 
 import quasieq as qe
-from quasieq_tools.released.modules import MOVED
+from quasieq_tools.released.modules import MODULES, NAMES
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_every_old_name_leads_somewhere(old):
-    assert pkgutil.resolve_name(MOVED[old]) and pkgutil.resolve_name(f"quasieq.{old}")
+@pytest.mark.parametrize("old", MODULES)
+def test_every_old_module_leads_to_a_new_one(old):
+    assert importlib.import_module(f"quasieq.{old}") and importlib.import_module(MODULES[old])
+
+
+@pytest.mark.parametrize("old", NAMES)
+def test_every_old_name_leads_to_a_class(old):
+    assert isinstance(pkgutil.resolve_name(f"quasieq.{old}"), type)
 
 
 def test_a_name_that_never_was_is_missing_as_usual():

@@ -14,8 +14,8 @@ from typing import Any
 
 from quasieq_numerics.sets.base import ConvexSet
 
-# From an old module below ``quasieq``, or from one name in it, to the new one.
-MOVED = {
+# From an old module below ``quasieq`` to the new one.
+MODULES = {
     "_benchmarks": "quasieq_tools.released.benchmarks",
     "_benchmarks.cases": "quasieq_tools.released.benchmarks.cases",
     "_benchmarks.classics": "quasieq_tools.compare.problems.classic",
@@ -23,17 +23,12 @@ MOVED = {
     "_benchmarks.obstacle": "quasieq_tools.released.benchmarks.obstacle",
     "_benchmarks.rivals": "quasieq_tools.released.benchmarks.rivals",
     "_calls": "quasieq_numerics.calls",
-    "_calls.Checked": "quasieq_numerics.calls.UserFunction",
     "_check.certificate": "quasieq_numerics.gap.certificate",
     "_cli": "quasieq_tools.cli",
     "_driver.result": "quasieq.solving.result",
     "_matrix_test": "quasieq.checks.matrix",
     "_methods": "quasieq.methods",
     "_problems.base": "quasieq.problems.equilibria",
-    "_problems.base.Minimization": "quasieq.problems.minimization.Minimization",
-    "_problems.base._ValueAndGradient": (
-        "quasieq_numerics.oracle.value_and_gradient.ValueAndGradient"
-    ),
     "_problems.fractional": "quasieq.problems.fractional",
     "_problems.game": "quasieq.problems.games",
     "_problems.variational": "quasieq.problems.variational",
@@ -63,6 +58,15 @@ MOVED = {
     "methods._steps": "quasieq.steps",
 }
 
+# Single names that have not gone with the rest of their module.
+NAMES = {
+    "_calls.Checked": "quasieq_numerics.calls.UserFunction",
+    "_problems.base.Minimization": "quasieq.problems.minimization.Minimization",
+    "_problems.base._ValueAndGradient": (
+        "quasieq_numerics.oracle.value_and_gradient.ValueAndGradient"
+    ),
+}
+
 # From a stored attribute's old name to its new one.
 SET_ATTRIBUTES = {
     "by_axis": "has_constraints",
@@ -82,7 +86,7 @@ PROBLEM_ATTRIBUTES = {
 def find_spec(name: str) -> ModuleSpec | None:
     """How to import the old module of this full name; None if there was none."""
     old = name.removeprefix("quasieq.")
-    known = old in MOVED or any(path.startswith(f"{old}.") for path in MOVED)
+    known = old in MODULES or any(path.startswith(f"{old}.") for path in MODULES)
     return ModuleSpec(name, _View(), is_package=True) if known else None
 
 
@@ -92,10 +96,10 @@ class _View(Loader):
 
 
 def _find(module: str, name: str) -> Any:
-    if f"{module}.{name}" in MOVED:
-        found = pkgutil.resolve_name(MOVED[f"{module}.{name}"])
-    elif module in MOVED and not name.startswith("__"):
-        found = getattr(pkgutil.resolve_name(MOVED[module]), name)
+    if f"{module}.{name}" in NAMES:
+        found = pkgutil.resolve_name(NAMES[f"{module}.{name}"])
+    elif module in MODULES and not name.startswith("__"):
+        found = getattr(pkgutil.resolve_name(MODULES[module]), name)
     else:
         raise AttributeError(f"module 'quasieq.{module}' has no attribute {name!r}")
     is_set = isinstance(found, type) and issubclass(found, ConvexSet)
