@@ -28,7 +28,7 @@ def root():
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures are built but not rendered, for tests that do not look at them."""
-    monkeypatch.setattr("quasieq_tools.results.plots.render", lambda *_: b"a figure")
+    monkeypatch.setattr("quasieq_tools.results.plots.render", lambda *_, **__: b"a figure")
 
 
 @pytest.fixture

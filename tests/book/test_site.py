@@ -139,7 +139,7 @@ def test_the_downloads_are_those_of_the_book(visit, tmp_path):
         download.value.save_as(tmp_path / name)
         return tmp_path / name
 
-    assert "quasieq/data/published.csv" in ZipFile(save(WHEEL)).namelist()
+    assert "quasieq_tools/data/published.csv" in ZipFile(save(WHEEL)).namelist()
     assert {WHEEL, "index.ipynb", "README.md"} < set(ZipFile(save("notebooks.zip")).namelist())
     assert all(qe.load(save(f"example.{kind}")).dim for kind in ("json", "mat", "npz"))
     assert set(parse_file(save("citations.bib")).entries) == {"yenmuu2019", "quasieq"}
