@@ -25,16 +25,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quasieq.algorithm import SHORT_STEP, SMALL_GAP
-from quasieq.instances import LOWER, UPPER, draw_data, seeded_generator
+from quasieq.instances import LOWER, PAPER_FAMILY, UPPER, draw_data, seeded_generator
+from quasieq.problems.variational import DINKELBACH_PASSES
 from quasieq_numerics.arrays import Array
 
 CHUNK_BYTES = 2**26  # for the matrices of one batch, which are most of its memory
 CHUNK_INSTANCES = 5000  # a larger batch is no faster
-PAPER_FAMILY = 0  # the number under which `instances.paper` seeds its draws
 TRACKED = 5  # the coordinates of an instance that may move without a full product; empirical
 DROP_SHARE = 0.1  # dropping rows copies every array, so it waits until this share has stopped
 LEAST_NORM = 1e-200  # a subgradient of 0 is divided by this, and so gives no move instead of NaN
-DINKELBACH_PASSES = 100  # far more than it needs: it converges superlinearly
 
 # The columns of the coefficients, and so of a matrix.
 P = slice(None, -2)
