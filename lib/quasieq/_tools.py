@@ -43,13 +43,18 @@ sys.meta_path.append(ReleasedModules)
 class ReleasedMembers:
     """What a problem does only for earlier releases: three methods, and reading their pickles."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        has_old_names = "_given" in state or "_own" in state
+    def __setstate__(self, state: Any) -> None:
+        # For a subclass with __slots__, Python passes their values beside the attributes.
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        attributes = attributes or {}
+        has_old_names = "_given" in attributes or "_own" in attributes
         if has_old_names:
             from quasieq_tools.released import modules
 
-            state = modules.with_new_names(state, modules.PROBLEM_ATTRIBUTES)
-        vars(self).update(state)
+            attributes = modules.with_new_names(attributes, modules.PROBLEM_ATTRIBUTES)
+        vars(self).update(attributes)
+        for name, value in slots.items():
+            object.__setattr__(self, name, value)
 
     def field(self) -> Any:
         from quasieq_tools.released import members

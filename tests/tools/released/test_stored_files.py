@@ -5,6 +5,7 @@ what the release read from it. Its ``others.pkl`` has the library's other object
 ``comparison/`` is a saved race of two methods.
 """
 
+import copy
 import csv
 import json
 import pickle
@@ -82,3 +83,14 @@ def test_a_stored_comparison_opens_whole(tmp_path):
     done.save(tmp_path / "again")
     for name in ["comparison.csv", "traces.csv", "table.csv", "table.tex", "curves.caption.tex"]:
         assert (tmp_path / "again" / name).read_bytes() == (stored / name).read_bytes(), name
+
+
+class WithSlots(qe.Minimization):
+    __slots__ = ("label",)
+
+
+def test_reading_old_pickles_does_not_hinder_a_subclass_with_slots():
+    problem = WithSlots(pickled_models.kinked, qe.Box(0, 1, 2))
+    problem.label = "mine"
+    for twin in copy.copy(problem), pickle.loads(pickle.dumps(problem)):
+        assert twin.label == "mine" and twin.objective([0.9, 0.4]) == pytest.approx(0.5)
